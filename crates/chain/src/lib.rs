@@ -1,0 +1,1 @@
+//! Matrix chains, projectors and the tractability index.

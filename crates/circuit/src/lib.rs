@@ -1,0 +1,1 @@
+//! SPICE netlists, modified nodal analysis and an index monitor.

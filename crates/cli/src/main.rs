@@ -1,0 +1,3 @@
+//! The tractable command.
+
+fn main() {}

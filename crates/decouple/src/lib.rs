@@ -1,0 +1,1 @@
+//! Spectral projectors and consistent initial values at any index.

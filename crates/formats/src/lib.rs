@@ -1,0 +1,1 @@
+//! Matrix Market, MAT, CSV, SPICE raw and SVG files for differential-algebraic models.

@@ -1,0 +1,1 @@
+//! Error-controlled integration of differential-algebraic equations of any index.

@@ -1,0 +1,32 @@
+//! Why a factorization fails.
+
+/// Why a matrix could not be factored.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FactorError {
+    /// Only square matrices are factored.
+    #[error("the matrix is {rows} by {columns}, not square")]
+    NotSquare {
+        /// The number of rows.
+        rows: usize,
+        /// The number of columns.
+        columns: usize,
+    },
+    /// An entry is infinite or not a number.
+    #[error("entry ({row}, {column}) of the matrix is not finite")]
+    NotFinite {
+        /// The entry's row, from 0.
+        row: usize,
+        /// The entry's column, from 0.
+        column: usize,
+    },
+    /// The elimination found no usable pivot.
+    #[error("the matrix is singular: column {column} has no pivot")]
+    Singular {
+        /// A column, from 0, of the singular part.
+        column: usize,
+    },
+    /// The factors need more memory than there is.
+    #[error("the factors do not fit in memory")]
+    OutOfMemory,
+}

@@ -1,0 +1,13 @@
+//! Rank decisions and sparse solvers for differential-algebraic equations.
+
+mod dense;
+mod error;
+mod scalar;
+mod sparse;
+mod traits;
+
+pub use dense::DenseMatrix;
+pub use error::FactorError;
+pub use scalar::{RankScalar, Refereed, Residue, Scalar, Tracked};
+pub use sparse::SparseMatrix;
+pub use traits::{Factor, Operator, Solve};

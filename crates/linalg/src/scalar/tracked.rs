@@ -1,0 +1,151 @@
+//! Floating-point numbers that know how much of them is rounding error.
+
+use std::array;
+use std::ops::{Add, Div, Mul, Neg};
+
+use super::{RankScalar, Scalar, identities};
+
+const SAMPLES: usize = 3;
+
+/// An `f64` that carries the size of the terms that formed it.
+///
+/// Comparing a number with that size tells a zero from rounding error in a way that does not
+/// depend on units. The size has two parts. One is the largest term that was summed into the
+/// number. The other is inherited through products and quotients, where a worst-case bound would
+/// grow exponentially along an elimination. So three samples of first-order error stand in for
+/// it, as in Vignes' (1993) stochastic arithmetic: each input and each sum is perturbed by a
+/// pseudo-random fraction of itself. The fractions are hashed from the number's digits, so
+/// results are reproducible.
+///
+/// ```
+/// use tractable_linalg::{RankScalar, Scalar, Tracked};
+///
+/// let [a, b, c] = [0.3, 0.1, 0.2].map(Tracked::from_f64);
+/// assert!((a - b - c).value() != 0.0 && (a - b - c).is_negligible());
+/// assert!(!Tracked::from_f64(1e-20).is_negligible());
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tracked {
+    value: f64,
+    largest_term: f64,
+    /// First-order errors, in units of the machine precision.
+    errors: [f64; SAMPLES],
+}
+
+impl Tracked {
+    pub(super) const ZERO: Self = Self { value: 0.0, largest_term: 0.0, errors: [0.0; SAMPLES] };
+    pub(super) const ONE: Self = Self { value: 1.0, largest_term: 1.0, errors: [0.0; SAMPLES] };
+
+    /// The significance at or below which a number counts as zero: 450 roundings.
+    pub const NEGLIGIBLE: f64 = 1e-13;
+
+    /// A `value` that was computed elsewhere, from terms as large as `size`.
+    #[inline]
+    pub fn with_size(value: f64, size: f64) -> Self {
+        let size = larger(size.abs(), value.abs());
+        Self { value, largest_term: size, errors: rounding(size.copysign(value)) }
+    }
+
+    /// The number itself.
+    #[inline]
+    pub fn value(&self) -> f64 {
+        self.value
+    }
+
+    /// The size of the terms that formed the number. Its error is about 1e-16 of that.
+    #[inline]
+    pub fn size(&self) -> f64 {
+        self.errors.iter().fold(self.largest_term, |size, error| larger(size, error.abs()))
+    }
+
+    /// The number's share of its [`size`](Self::size): near 1 without cancellation, and near
+    /// 1e-16 when only rounding error is left.
+    #[inline]
+    pub fn significance(&self) -> f64 {
+        if self.value == 0.0 { 0.0 } else { self.value.abs() / self.size() }
+    }
+}
+
+/// `f64::max` without its care for NaN, which costs in the inner loop.
+#[inline]
+fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+/// Pseudo-random fractions of `value`, between -1 and 1, that depend only on its digits.
+#[inline]
+fn rounding(value: f64) -> [f64; SAMPLES] {
+    let mut hash =
+        (value.to_bits() << 12 >> 12 ^ 0x2545_f491_4f6c_dd1d).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    hash = (hash ^ hash >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93);
+    let unit = value / 32768.0;
+    array::from_fn(|k| f64::from((hash >> (16 * k + 16)) as i16) * unit)
+}
+
+impl Scalar for Tracked {
+    #[inline]
+    fn from_f64(value: f64) -> Self {
+        Self::with_size(value, value)
+    }
+}
+
+impl RankScalar for Tracked {
+    #[inline]
+    fn is_negligible(&self) -> bool {
+        self.value.abs() <= Self::NEGLIGIBLE * self.size()
+    }
+
+    #[inline]
+    fn estimate(&self) -> Option<Tracked> {
+        Some(*self)
+    }
+}
+
+identities!(Tracked, |x| x.value == 0.0);
+
+impl Add for Tracked {
+    type Output = Self;
+
+    #[inline]
+    fn add(self, other: Self) -> Self {
+        let value = self.value + other.value;
+        let fresh = rounding(value);
+        Self {
+            value,
+            largest_term: larger(larger(self.largest_term, other.largest_term), value.abs()),
+            errors: array::from_fn(|k| self.errors[k] + other.errors[k] + fresh[k]),
+        }
+    }
+}
+
+impl Neg for Tracked {
+    type Output = Self;
+
+    #[inline]
+    fn neg(self) -> Self {
+        Self { value: -self.value, errors: self.errors.map(Neg::neg), ..self }
+    }
+}
+
+impl Mul for Tracked {
+    type Output = Self;
+
+    #[inline]
+    fn mul(self, other: Self) -> Self {
+        let value = self.value * other.value;
+        let errors =
+            array::from_fn(|k| self.errors[k] * other.value + self.value * other.errors[k]);
+        Self { value, largest_term: value.abs(), errors }
+    }
+}
+
+impl Div for Tracked {
+    type Output = Self;
+
+    #[inline]
+    fn div(self, other: Self) -> Self {
+        let value = self.value / other.value;
+        let errors = array::from_fn(|k| (self.errors[k] - value * other.errors[k]) / other.value);
+        Self { value, largest_term: value.abs(), errors }
+    }
+}

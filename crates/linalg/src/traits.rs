@@ -1,0 +1,65 @@
+//! What the other crates ask of a matrix.
+
+use crate::FactorError;
+
+/// A linear map that can be applied without being stored.
+pub trait Operator {
+    /// The length of a result.
+    fn rows(&self) -> usize;
+
+    /// The length of an argument.
+    fn columns(&self) -> usize;
+
+    /// Overwrites `y` with the image of `x`.
+    ///
+    /// # Panics
+    /// If a length does not fit the operator's shape.
+    fn apply_into(&self, x: &[f64], y: &mut [f64]);
+
+    /// The image of `x`, in a new vector.
+    fn apply(&self, x: &[f64]) -> Vec<f64> {
+        let mut y = vec![0.0; self.rows()];
+        self.apply_into(x, &mut y);
+        y
+    }
+}
+
+/// A square matrix that can be factored for solving.
+pub trait Factor {
+    /// The factors, which alone can solve.
+    type Factors: Solve;
+
+    /// Factors the matrix.
+    ///
+    /// Success does not prove that the matrix is regular, since rounding can turn a zero pivot
+    /// into a small one. Ask for the rank to learn that.
+    ///
+    /// # Errors
+    /// If the matrix is not square, not finite, or plainly singular.
+    fn factor(&self) -> Result<Self::Factors, FactorError>;
+}
+
+/// The factors of a square matrix `A`.
+///
+/// Solving does not allocate: the caller lends the scratch space, so that threads can share one
+/// set of factors.
+pub trait Solve: Send + Sync {
+    /// The order of `A`.
+    fn order(&self) -> usize;
+
+    /// Overwrites `x` with `A⁻¹ x`. `scratch` grows as needed and its content means nothing.
+    ///
+    /// # Panics
+    /// If `x` is not as long as the order.
+    fn solve_in_place(&self, x: &mut [f64], scratch: &mut Vec<f64>);
+
+    /// Overwrites `x` with `A⁻ᵀ x`, like [`solve_in_place`](Self::solve_in_place).
+    fn solve_transposed_in_place(&self, x: &mut [f64], scratch: &mut Vec<f64>);
+
+    /// `A⁻¹ b`, in a new vector.
+    fn solve(&self, b: &[f64]) -> Vec<f64> {
+        let mut x = b.to_vec();
+        self.solve_in_place(&mut x, &mut Vec::new());
+        x
+    }
+}

@@ -1,0 +1,13 @@
+//! Differential-algebraic models, their sources, and the expression engine.
+
+mod error;
+mod linear;
+mod names;
+mod pencil;
+mod waveform;
+
+pub use error::ModelError;
+pub use linear::{Input, LinearSystem, Probe};
+pub use names::Names;
+pub use pencil::{ExactPencil, Pencil};
+pub use waveform::Waveform;

@@ -1,0 +1,133 @@
+//! Linear systems with constant coefficients.
+
+use std::sync::Arc;
+
+use tractable_linalg::SparseMatrix;
+
+use crate::error::{check_count, check_matrix};
+use crate::{ModelError, Names, Pencil, Waveform};
+
+/// The system `E x' + B x = F u(t)` with constant matrices. Clones share their data.
+///
+/// ```
+/// use tractable_linalg::SparseMatrix;
+/// use tractable_model::{Input, LinearSystem, Pencil, Waveform};
+///
+/// // x1' = x2, x1 = 5
+/// let leading = SparseMatrix::from_rows(&[[1.0, 0.0], [0.0, 0.0]]);
+/// let trailing = SparseMatrix::from_rows(&[[0.0, -1.0], [1.0, 0.0]]);
+/// let system = LinearSystem::new(Pencil::new(leading, trailing)?).with_inputs(
+///     SparseMatrix::from_rows(&[[0.0], [1.0]]),
+///     vec![Input::new("u", Waveform::constant(5.0))],
+/// )?;
+/// assert_eq!(&system.unknowns()[1], "x2");
+/// # Ok::<(), tractable_model::ModelError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct LinearSystem {
+    pencil: Pencil,
+    input_matrix: Arc<SparseMatrix>,
+    inputs: Arc<[Input]>,
+    unknowns: Arc<Names>,
+}
+
+/// One component of `u(t)`: a source.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Input {
+    /// The name by which reports and warnings refer to it.
+    pub name: String,
+    /// Its course in time.
+    pub waveform: Waveform,
+}
+
+impl Input {
+    /// A named source.
+    pub fn new(name: impl Into<String>, waveform: Waveform) -> Self {
+        Self { name: name.into(), waveform }
+    }
+}
+
+impl LinearSystem {
+    /// The system `E x' + B x = 0`, with unknowns named `x1`, `x2`, and so on.
+    pub fn new(pencil: Pencil) -> Self {
+        Self {
+            input_matrix: Arc::new(SparseMatrix::zeros(pencil.order(), 0)),
+            inputs: Arc::new([]),
+            unknowns: Arc::new(Names::numbered("x", pencil.order())),
+            pencil,
+        }
+    }
+
+    /// Sets the right side `F u(t)`, where `matrix` has a column for each input.
+    ///
+    /// # Errors
+    /// If `matrix` has the wrong shape or is not finite.
+    pub fn with_inputs(self, matrix: SparseMatrix, inputs: Vec<Input>) -> Result<Self, ModelError> {
+        check_matrix("the input matrix", &matrix, (self.order(), inputs.len()))?;
+        Ok(Self { input_matrix: Arc::new(matrix), inputs: inputs.into(), ..self })
+    }
+
+    /// Names the unknowns.
+    ///
+    /// # Errors
+    /// If there is not one name for each unknown.
+    pub fn with_unknowns(self, names: Names) -> Result<Self, ModelError> {
+        check_count("names of unknowns", names.len(), self.order())?;
+        Ok(Self { unknowns: Arc::new(names), ..self })
+    }
+
+    /// The number of unknowns, and of equations.
+    pub fn order(&self) -> usize {
+        self.pencil.order()
+    }
+
+    /// The matrices `E` and `B`.
+    pub fn pencil(&self) -> &Pencil {
+        &self.pencil
+    }
+
+    /// The matrix `F`.
+    pub fn input_matrix(&self) -> &SparseMatrix {
+        &self.input_matrix
+    }
+
+    /// The components of `u(t)`.
+    pub fn inputs(&self) -> &[Input] {
+        &self.inputs
+    }
+
+    /// The names of the unknowns.
+    pub fn unknowns(&self) -> &Names {
+        &self.unknowns
+    }
+}
+
+/// A named output: a weighted sum of unknowns, of their first derivatives, and of inputs.
+///
+/// A voltage between two nodes needs the first kind of term, a capacitor's current the second,
+/// and a current source's the third.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Probe {
+    /// The name of the output.
+    pub name: String,
+    /// `(unknown, weight)` terms in `x`.
+    pub unknowns: Vec<(usize, f64)>,
+    /// `(unknown, weight)` terms in `x'`.
+    pub derivatives: Vec<(usize, f64)>,
+    /// `(input, weight)` terms in `u`.
+    pub inputs: Vec<(usize, f64)>,
+}
+
+impl Probe {
+    /// A weighted sum of unknowns, from `(unknown, weight)` terms.
+    pub fn new(name: impl Into<String>, unknowns: impl IntoIterator<Item = (usize, f64)>) -> Self {
+        Self { name: name.into(), unknowns: unknowns.into_iter().collect(), ..Self::default() }
+    }
+
+    /// One probe for each of `names`, which reads the unknown at that position.
+    pub fn each(names: &Names) -> Vec<Self> {
+        names.iter().enumerate().map(|(k, name)| Self::new(name, [(k, 1.0)])).collect()
+    }
+}

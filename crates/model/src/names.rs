@@ -1,0 +1,69 @@
+//! Lists of names.
+
+use std::fmt::{Display, Write};
+use std::ops::Index;
+
+/// A list of names in one allocation, since a model may have millions.
+///
+/// ```
+/// let names = tractable_model::Names::numbered("x", 3);
+/// assert_eq!((&names[0], names.position("x3")), ("x1", Some(2)));
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Names {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Names {
+    /// `prefix` followed by 1, 2, and so on up to `count`.
+    pub fn numbered(prefix: &str, count: usize) -> Self {
+        let mut names = Self::default();
+        (1..=count).for_each(|k| names.push(format_args!("{prefix}{k}")));
+        names
+    }
+
+    /// Appends a name.
+    pub fn push(&mut self, name: impl Display) {
+        write!(self.text, "{name}").expect("a name can be written to a string");
+        self.ends.push(self.text.len());
+    }
+
+    /// The number of names.
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    /// Whether there are no names.
+    pub fn is_empty(&self) -> bool {
+        self.ends.is_empty()
+    }
+
+    /// The names in order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> + Clone {
+        (0..self.len()).map(|k| &self[k])
+    }
+
+    /// Where `name` first stands, by a linear search.
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.iter().position(|candidate| candidate == name)
+    }
+}
+
+impl Index<usize> for Names {
+    type Output = str;
+
+    #[inline]
+    fn index(&self, k: usize) -> &str {
+        let start = if k == 0 { 0 } else { self.ends[k - 1] };
+        &self.text[start..self.ends[k]]
+    }
+}
+
+impl<S: Display> FromIterator<S> for Names {
+    fn from_iter<I: IntoIterator<Item = S>>(items: I) -> Self {
+        let mut names = Self::default();
+        items.into_iter().for_each(|name| names.push(name));
+        names
+    }
+}

@@ -1,0 +1,1 @@
+//! Analyse, initialise and simulate differential-algebraic equations of any index.
