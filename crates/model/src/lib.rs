@@ -1,5 +1,7 @@
 //! Differential-algebraic models, their sources, and the expression engine.
 
+pub mod expr;
+
 mod error;
 mod linear;
 mod names;
@@ -10,4 +12,6 @@ pub use error::ModelError;
 pub use linear::{Input, LinearSystem, Probe};
 pub use names::Names;
 pub use pencil::{ExactPencil, Pencil};
-pub use waveform::Waveform;
+pub use waveform::{
+    Exponential, Modulated, Normalized, PiecewiseLinear, Pulse, Sine, Waveform, WaveformError,
+};

@@ -1,0 +1,211 @@
+//! Expressions as one shared graph.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Expr, ExprError, Interpreter, Op, Tape};
+
+/// An expression in a [`Graph`]. Equal expressions of one graph are the same node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Node(pub(super) u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Entry {
+    /// The bits of an `f64`.
+    Constant(u64),
+    Variable(usize),
+    /// The last argument is repeated to fill the array.
+    Apply(Op, [Node; 3]),
+}
+
+/// Expressions in numbered variables, with common parts stored once and constants folded.
+///
+/// Its methods may panic when given a node of another graph.
+#[derive(Clone, Debug, Default)]
+pub struct Graph {
+    /// Arguments stand before the entries that use them.
+    entries: Vec<Entry>,
+    nodes: FxHashMap<Entry, Node>,
+}
+
+impl Graph {
+    /// A number.
+    pub fn constant(&mut self, value: f64) -> Node {
+        // Adding zero turns -0 into 0.
+        self.intern(Entry::Constant((value + 0.0).to_bits()))
+    }
+
+    /// The variable with this `number`.
+    pub fn variable(&mut self, number: usize) -> Node {
+        self.intern(Entry::Variable(number))
+    }
+
+    /// The number that `node` is, if it is one.
+    pub fn as_constant(&self, node: Node) -> Option<f64> {
+        match self.entries[node.0 as usize] {
+            Entry::Constant(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    /// The result of `op`, simplified. Zero times anything is zero.
+    ///
+    /// # Panics
+    /// If the number of `arguments` is not the one that `op` takes.
+    pub fn apply(&mut self, op: Op, arguments: &[Node]) -> Node {
+        assert_eq!(arguments.len(), op.arity(), "the number of arguments of {op:?}");
+        let all @ [a, b, c] = [0, 1, 2].map(|k| arguments[k.min(arguments.len() - 1)]);
+        let values = all.map(|node| self.as_constant(node));
+        if let [Some(x), Some(y), Some(z)] = values {
+            return self.constant(op.evaluate([x, y, z]));
+        }
+        match (op, values[0], values[1]) {
+            (Op::Add, Some(0.0), _) | (Op::Mul, Some(1.0), _) | (Op::Mul, _, Some(0.0)) => b,
+            (Op::Add | Op::Sub, _, Some(0.0))
+            | (Op::Mul | Op::Div | Op::Pow, _, Some(1.0))
+            | (Op::Mul | Op::Div, Some(0.0), _) => a,
+            (Op::Sub, Some(0.0), _) => self.apply(Op::Neg, &[b]),
+            (Op::Sub, ..) if a == b => self.constant(0.0),
+            (Op::Pow, _, Some(0.0)) => self.constant(1.0),
+            (Op::Select, Some(0.0), _) => c,
+            (Op::Select, test, _) if b == c || test.is_some_and(|test| !test.is_nan()) => b,
+            (Op::Add | Op::Mul, ..) if a > b => self.intern(Entry::Apply(op, [b, a, a])),
+            _ => match (op, self.entries[a.0 as usize]) {
+                (Op::Neg, Entry::Apply(Op::Neg, [inner, ..])) => inner,
+                _ => self.intern(Entry::Apply(op, all)),
+            },
+        }
+    }
+
+    /// Adds `expression`, in which `variables[k]` names variable `k`.
+    ///
+    /// # Errors
+    /// If it holds another name, a prime, or a function that is unknown or misused.
+    pub fn insert(&mut self, expression: &Expr, variables: &[&str]) -> Result<Node, ExprError> {
+        expression.interpret(&mut Inserter { graph: self, variables })
+    }
+
+    /// The partial derivative of `node` by a variable, away from the switches' jumps.
+    pub fn derivative(&mut self, node: Node, variable: usize) -> Node {
+        let zero = self.constant(0.0);
+        let mut slopes = FxHashMap::default();
+        for part in self.parts(&[node]) {
+            let slope = match self.entries[part.0 as usize] {
+                Entry::Constant(_) => zero,
+                Entry::Variable(number) => self.constant(f64::from(number == variable)),
+                Entry::Apply(op, arguments) => match arguments.map(|argument| slopes[&argument]) {
+                    inner if inner == [zero; 3] => zero,
+                    inner => self.chain_rule(op, part, arguments, inner),
+                },
+            };
+            slopes.insert(part, slope);
+        }
+        slopes[&node]
+    }
+
+    /// The numbers of the variables that `node` is made of, in rising order.
+    pub fn variables(&self, node: Node) -> Vec<usize> {
+        let entries = self.parts(&[node]).into_iter().map(|part| self.entries[part.0 as usize]);
+        let mut numbers: Vec<_> = entries
+            .filter_map(|entry| if let Entry::Variable(k) = entry { Some(k) } else { None })
+            .collect();
+        numbers.sort_unstable();
+        numbers
+    }
+
+    /// A program that computes `outputs`, and each of their parts once.
+    pub fn compile(&self, outputs: &[Node]) -> Tape {
+        let parts = self.parts(outputs);
+        let slot = |node: Node| Node(parts.partition_point(|&part| part < node) as u32);
+        let steps = parts.iter().map(|part| match self.entries[part.0 as usize] {
+            Entry::Apply(op, arguments) => Entry::Apply(op, arguments.map(slot)),
+            leaf => leaf,
+        });
+        Tape::new(steps.collect(), outputs.iter().map(|&node| slot(node).0 as usize).collect())
+    }
+
+    fn intern(&mut self, entry: Entry) -> Node {
+        *self.nodes.entry(entry).or_insert_with(|| {
+            self.entries.push(entry);
+            Node(u32::try_from(self.entries.len() - 1).expect("fewer than 2^32 nodes"))
+        })
+    }
+
+    /// The nodes that `roots` are made of, arguments first.
+    fn parts(&self, roots: &[Node]) -> Vec<Node> {
+        let (mut seen, mut pending) = (FxHashSet::default(), roots.to_vec());
+        while let Some(node) = pending.pop() {
+            if seen.insert(node)
+                && let Entry::Apply(_, arguments) = self.entries[node.0 as usize]
+            {
+                pending.extend(arguments);
+            }
+        }
+        let mut parts: Vec<_> = seen.into_iter().collect();
+        parts.sort_unstable();
+        parts
+    }
+
+    /// The derivative of `f = op(a, b, c)`, given those of the arguments.
+    fn chain_rule(&mut self, op: Op, f: Node, [a, b, _]: [Node; 3], inner: [Node; 3]) -> Node {
+        macro_rules! term {
+            (($op:ident $($argument:tt)+)) => {{
+                let arguments = [$(term!($argument)),+];
+                self.apply(Op::$op, &arguments)
+            }};
+            ($number:literal) => { self.constant($number) };
+            ($node:ident) => { $node };
+        }
+        let [da, db, dc] = inner;
+        match op {
+            Op::Add => term!((Add da db)),
+            Op::Sub => term!((Sub da db)),
+            Op::Mul => term!((Add (Mul da b) (Mul a db))),
+            Op::Div => term!((Div (Sub da (Mul f db)) b)),
+            Op::Pow => term!((Add (Mul da (Mul b (Pow a (Sub b 1.0)))) (Mul db (Mul f (Log a))))),
+            Op::Neg => term!((Neg da)),
+            Op::Sqrt => term!((Div da (Mul 2.0 f))),
+            Op::Exp => term!((Mul da f)),
+            Op::Log => term!((Div da a)),
+            Op::Sin => term!((Mul da (Cos a))),
+            Op::Cos => term!((Neg (Mul da (Sin a)))),
+            Op::Tan => term!((Mul da (Add 1.0 (Mul f f)))),
+            Op::Asin => term!((Div da (Sqrt (Sub 1.0 (Mul a a))))),
+            Op::Acos => term!((Neg (Div da (Sqrt (Sub 1.0 (Mul a a)))))),
+            Op::Atan => term!((Div da (Add 1.0 (Mul a a)))),
+            Op::Atan2 => term!((Div (Sub (Mul b da) (Mul a db)) (Add (Mul a a) (Mul b b)))),
+            Op::Sinh => term!((Mul da (Cosh a))),
+            Op::Cosh => term!((Mul da (Sinh a))),
+            Op::Tanh => term!((Mul da (Sub 1.0 (Mul f f)))),
+            Op::Asinh => term!((Div da (Sqrt (Add (Mul a a) 1.0)))),
+            Op::Acosh => term!((Div da (Sqrt (Sub (Mul a a) 1.0)))),
+            Op::Atanh => term!((Div da (Sub 1.0 (Mul a a)))),
+            Op::Floor | Op::Positive => term!(0.0),
+            Op::Select => term!((Select a db dc)),
+        }
+    }
+}
+
+struct Inserter<'a> {
+    graph: &'a mut Graph,
+    variables: &'a [&'a str],
+}
+
+impl Interpreter for Inserter<'_> {
+    type Value = Node;
+
+    fn number(&mut self, value: f64) -> Node {
+        self.graph.constant(value)
+    }
+
+    fn apply(&mut self, op: Op, arguments: &[Node]) -> Node {
+        self.graph.apply(op, arguments)
+    }
+
+    fn name(&mut self, name: &str) -> Result<Option<Node>, String> {
+        Ok(self.variables.iter().position(|&known| known == name).map(|k| self.graph.variable(k)))
+    }
+
+    fn known_names(&self) -> Vec<String> {
+        self.variables.iter().map(|&name| name.into()).collect()
+    }
+}

@@ -1,0 +1,12 @@
+//! Tests of the model crate.
+
+mod expr;
+mod waveform;
+
+#[track_caller]
+fn assert_close(found: f64, expected: f64, tolerance: f64) {
+    assert!(
+        (found - expected).abs() <= tolerance * expected.abs().max(1.0),
+        "{found} != {expected}"
+    );
+}
