@@ -3,11 +3,13 @@
 mod dense;
 mod error;
 mod scalar;
+mod solver;
 mod sparse;
 mod traits;
 
 pub use dense::DenseMatrix;
 pub use error::FactorError;
 pub use scalar::{RankScalar, Refereed, Residue, Scalar, Tracked};
+pub use solver::{DenseFactors, Refined, SparseAnalysis, SparseFactors, solve_refined};
 pub use sparse::SparseMatrix;
 pub use traits::{Factor, Operator, Solve};

@@ -1,0 +1,180 @@
+//! Dense LU with scaled partial pivoting.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::lu::partial_pivoting::factor::{lu_in_place, lu_in_place_scratch};
+use faer::{MatMut, Par};
+
+use super::assignment::Assignment;
+use super::refine::{ACCURATE, System};
+use super::scaling::{exponent, power_of_two};
+use super::{Orientation, is_usable, lend};
+use crate::{DenseMatrix, Factor, FactorError, Solve, SparseMatrix};
+
+/// Up to this order, plain loops beat blocked kernels.
+const SMALL: usize = 32;
+/// Row maxima are scales enough if each row's entries span at most this many bits.
+const NARROW: i32 = 16;
+
+/// The LU factors of a dense matrix whose rows were scaled by powers of two.
+///
+/// If the entries of a row span more than five decades, each solve checks its residual and
+/// corrects its result by iterative refinement.
+///
+/// ```
+/// use tractable_linalg::{DenseMatrix, Factor, Solve};
+///
+/// let factors = DenseMatrix::from_rows(&[[0.0, 2.0], [4.0, 1.0]]).factor()?;
+/// assert_eq!(factors.solve(&[2.0, 9.0]), [2.0, 1.0]);
+/// # Ok::<(), tractable_linalg::FactorError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct DenseFactors {
+    /// `L` below the diagonal and `U` on and above it, by columns.
+    lu: Vec<f64>,
+    /// The row of each pivot.
+    rows: Vec<u32>,
+    row_scales: Vec<f64>,
+    /// The matrix itself, if solves must check their residual.
+    checked: Option<SparseMatrix>,
+}
+
+impl Factor for DenseMatrix {
+    type Factors = DenseFactors;
+
+    fn factor(&self) -> Result<DenseFactors, FactorError> {
+        let n = self.rows();
+        if n != self.columns() {
+            return Err(FactorError::NotSquare { rows: n, columns: self.columns() });
+        }
+        if let Some(p) = self.values().iter().position(|value| !value.is_finite()) {
+            return Err(FactorError::NotFinite { row: p % n, column: p / n });
+        }
+        let (row_scales, checked) = match plain_scales(self) {
+            Some(scales) => (scales, None),
+            None => {
+                let sparse = SparseMatrix::from(self);
+                (Assignment::new(&sparse)?.row_scales, Some(sparse))
+            }
+        };
+        let mut lu = self.values().to_vec();
+        lu.iter_mut().zip(row_scales.iter().cycle()).for_each(|(value, scale)| *value *= scale);
+        let mut rows: Vec<u32> = (0..n as u32).collect();
+        if n <= SMALL {
+            eliminate(&mut lu, &mut rows);
+        } else {
+            eliminate_blocked(&mut lu, &mut rows);
+        }
+        match (0..n).find(|k| !is_usable(lu[k * (n + 1)])) {
+            Some(column) => Err(FactorError::Singular { column }),
+            None => Ok(DenseFactors { lu, rows, row_scales, checked }),
+        }
+    }
+}
+
+/// Scales from the row maxima, unless the columns differ so much in size that those mislead.
+/// Scaling the columns themselves would change neither a pivot nor a digit.
+fn plain_scales(matrix: &DenseMatrix) -> Option<Vec<f64>> {
+    let mut spans = vec![(1023, -1023); matrix.rows()];
+    for j in 0..matrix.columns() {
+        for (span, &value) in spans.iter_mut().zip(matrix.column(j)).filter(|(_, v)| **v != 0.0) {
+            *span = (exponent(value).min(span.0), exponent(value).max(span.1));
+        }
+    }
+    let narrow = spans.iter().all(|(least, most)| most - least <= NARROW);
+    narrow.then(|| spans.iter().map(|span| power_of_two(-span.1)).collect())
+}
+
+fn eliminate(lu: &mut [f64], rows: &mut [u32]) {
+    let n = rows.len();
+    for k in 0..n {
+        let size = |i: usize| lu[i + k * n].abs();
+        let best = (k..n).fold(k, |best, i| if size(i) > size(best) { i } else { best });
+        rows.swap(k, best);
+        lu.chunks_exact_mut(n).for_each(|column| column.swap(k, best));
+        let (column, later) = lu[k * n..].split_at_mut(n);
+        let pivot = column[k];
+        column[k + 1..].iter_mut().for_each(|value| *value /= pivot);
+        for other in later.chunks_exact_mut(n).filter(|other| other[k] != 0.0) {
+            let weight = other[k];
+            subtract(&mut other[k + 1..], weight, &column[k + 1..]);
+        }
+    }
+}
+
+fn eliminate_blocked(lu: &mut [f64], rows: &mut [u32]) {
+    let n = rows.len();
+    let par = if n >= 500 { Par::rayon(rayon::current_num_threads()) } else { Par::Seq };
+    let mut buffer = MemBuffer::new(lu_in_place_scratch::<u32, f64>(n, n, par, Default::default()));
+    let matrix = MatMut::from_column_major_slice_mut(lu, n, n);
+    lu_in_place(matrix, rows, &mut vec![0; n], par, MemStack::new(&mut buffer), Default::default());
+}
+
+#[inline]
+fn subtract(x: &mut [f64], weight: f64, column: &[f64]) {
+    x.iter_mut().zip(column).for_each(|(x, value)| *x -= weight * value);
+}
+
+#[inline]
+fn dot(x: &[f64], y: &[f64]) -> f64 {
+    x.iter().zip(y).map(|(x, y)| x * y).sum()
+}
+
+impl DenseFactors {
+    fn columns(&self) -> impl DoubleEndedIterator<Item = (usize, &[f64])> {
+        self.lu.chunks_exact(self.order().max(1)).enumerate()
+    }
+
+    fn solve_oriented(&self, orientation: Orientation, x: &mut [f64], scratch: &mut Vec<f64>) {
+        let n = self.order();
+        assert_eq!(x.len(), n, "the length does not fit the matrix");
+        let (y, vectors) = lend(scratch, (1 + System::WORK) * n).split_at_mut(n);
+        let mut solve = |x: &mut [f64]| match orientation {
+            Orientation::Plain => self.substitute(x, y),
+            Orientation::Transposed => self.substitute_transposed(x, y),
+        };
+        match &self.checked {
+            Some(matrix) => {
+                _ = System { matrix, orientation }.refine(&mut solve, ACCURATE, x, vectors)
+            }
+            None => solve(x),
+        }
+    }
+
+    fn substitute(&self, x: &mut [f64], y: &mut [f64]) {
+        for (y, &i) in y.iter_mut().zip(&self.rows) {
+            *y = x[i as usize] * self.row_scales[i as usize];
+        }
+        for (k, column) in self.columns() {
+            let weight = y[k];
+            subtract(&mut y[k + 1..], weight, &column[k + 1..]);
+        }
+        for (k, column) in self.columns().rev() {
+            x[k] = y[k] / column[k];
+            subtract(&mut y[..k], x[k], column);
+        }
+    }
+
+    fn substitute_transposed(&self, x: &mut [f64], y: &mut [f64]) {
+        for (k, column) in self.columns() {
+            y[k] = (x[k] - dot(&y[..k], column)) / column[k];
+        }
+        for (k, column) in self.columns().rev() {
+            y[k] -= dot(&y[k + 1..], &column[k + 1..]);
+            x[self.rows[k] as usize] = y[k] * self.row_scales[self.rows[k] as usize];
+        }
+    }
+}
+
+impl Solve for DenseFactors {
+    fn order(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn solve_in_place(&self, x: &mut [f64], scratch: &mut Vec<f64>) {
+        self.solve_oriented(Orientation::Plain, x, scratch);
+    }
+
+    fn solve_transposed_in_place(&self, x: &mut [f64], scratch: &mut Vec<f64>) {
+        self.solve_oriented(Orientation::Transposed, x, scratch);
+    }
+}

@@ -1,0 +1,48 @@
+//! Factorizations for solving, in `f64`.
+
+mod assignment;
+mod blocks;
+mod dense;
+mod lists;
+mod matching;
+mod ordering;
+mod pivoted;
+mod reach;
+mod refine;
+mod scaling;
+mod sparse;
+
+pub use dense::DenseFactors;
+pub(crate) use matching::match_columns;
+pub use refine::{Refined, solve_refined};
+pub use sparse::{SparseAnalysis, SparseFactors};
+
+/// Stands for "no index".
+const NONE: u32 = u32::MAX;
+
+/// Whether to solve with a matrix or with its transpose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Orientation {
+    Plain,
+    Transposed,
+}
+
+/// Whether a pivot can be divided by.
+fn is_usable(pivot: f64) -> bool {
+    pivot.is_finite() && pivot.recip().is_finite()
+}
+
+/// Where each of `0..length` stands in `order`; [`NONE`] for those that are missing.
+fn positions(order: &[u32], length: usize) -> Vec<u32> {
+    let mut positions = vec![NONE; length];
+    order.iter().zip(0..).for_each(|(&item, k)| positions[item as usize] = k);
+    positions
+}
+
+/// The first `length` numbers of `scratch`, which grows if it must.
+fn lend(scratch: &mut Vec<f64>, length: usize) -> &mut [f64] {
+    if scratch.len() < length {
+        scratch.resize(length, 0.0);
+    }
+    &mut scratch[..length]
+}

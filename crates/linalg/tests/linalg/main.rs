@@ -1,0 +1,3 @@
+//! Tests of the linear algebra.
+
+mod solver;
