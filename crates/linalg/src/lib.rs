@@ -2,14 +2,18 @@
 
 mod dense;
 mod error;
+mod rank;
 mod scalar;
+mod scaling;
 mod solver;
 mod sparse;
 mod traits;
 
 pub use dense::DenseMatrix;
 pub use error::FactorError;
+pub use rank::{Kernel, LargeBlocks, Margin, Rank, RankOptions};
 pub use scalar::{RankScalar, Refereed, Residue, Scalar, Tracked};
+pub use scaling::Scaling;
 pub use solver::{DenseFactors, Refined, SparseAnalysis, SparseFactors, solve_refined};
 pub use sparse::SparseMatrix;
 pub use traits::{Factor, Operator, Solve};

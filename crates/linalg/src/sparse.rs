@@ -118,9 +118,18 @@ impl<T: Copy> SparseMatrix<T> {
     }
 
     /// The entries that `f` keeps, as it returns them.
-    pub fn filter_map<U: Copy>(&self, f: impl Fn(T) -> Option<U>) -> SparseMatrix<U> {
-        let kept = |j| self.column(j).filter_map(|(i, value)| Some((i, f(value)?)));
-        SparseMatrix::from_columns(self.rows(), (0..self.columns()).map(kept))
+    pub fn filter_map<U: Copy>(&self, mut f: impl FnMut(T) -> Option<U>) -> SparseMatrix<U> {
+        let mut starts = vec![0];
+        let mut indices = Vec::with_capacity(self.entry_count());
+        let mut values = Vec::with_capacity(self.entry_count());
+        for j in 0..self.columns() {
+            for (i, value) in self.column(j).filter_map(|(i, value)| Some((i, f(value)?))) {
+                indices.push(i as u32);
+                values.push(value);
+            }
+            starts.push(indices.len());
+        }
+        SparseMatrix::from_compressed(self.rows(), starts, indices, values)
     }
 }
 
@@ -210,6 +219,31 @@ impl<T: Scalar> SparseMatrix<T> {
             })
         };
         Self::from_columns(self.rows(), (0..self.columns()).map(merged))
+    }
+
+    /// The product `self * other`.
+    ///
+    /// # Panics
+    /// If the shapes do not fit.
+    pub fn multiply(&self, other: &Self) -> Self {
+        assert_eq!(self.columns(), other.rows(), "the shapes do not fit");
+        let (mut starts, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
+        let mut sums: Vec<Option<T>> = vec![None; self.rows()];
+        for j in 0..other.columns() {
+            for (k, b) in other.column(j) {
+                for (i, a) in self.column(k) {
+                    if sums[i].is_none() {
+                        indices.push(i as u32);
+                    }
+                    sums[i] = Some(sums[i].map_or(a * b, |sum| sum + a * b));
+                }
+            }
+            let rows = &mut indices[starts[j]..];
+            rows.sort_unstable();
+            values.extend(rows.iter().filter_map(|&i| sums[i as usize].take()));
+            starts.push(indices.len());
+        }
+        Self::from_compressed(self.rows(), starts, indices, values)
     }
 
     /// Adds `factor * self * x` to `y`.

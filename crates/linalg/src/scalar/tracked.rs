@@ -14,7 +14,7 @@ const SAMPLES: usize = 3;
 /// number. The other is inherited through products and quotients, where a worst-case bound would
 /// grow exponentially along an elimination. So three samples of first-order error stand in for
 /// it, as in Vignes' (1993) stochastic arithmetic: each input and each sum is perturbed by a
-/// pseudo-random fraction of itself. The fractions are hashed from the number's digits, so
+/// pseudo-random fraction of its terms. The fractions are hashed from the numbers' digits, so
 /// results are reproducible.
 ///
 /// ```
@@ -43,7 +43,7 @@ impl Tracked {
     #[inline]
     pub fn with_size(value: f64, size: f64) -> Self {
         let size = larger(size.abs(), value.abs());
-        Self { value, largest_term: size, errors: rounding(size.copysign(value)) }
+        Self { value, largest_term: size, errors: rounding(size.copysign(value), value.to_bits()) }
     }
 
     /// The number itself.
@@ -72,13 +72,13 @@ fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
-/// Pseudo-random fractions of `value`, between -1 and 1, that depend only on its digits.
+/// Pseudo-random fractions of `size`, between -1 and 1, hashed from the low 52 bits of `seed`.
+/// Those are a number's digits, which a change of unit by a power of two leaves alone.
 #[inline]
-fn rounding(value: f64) -> [f64; SAMPLES] {
-    let mut hash =
-        (value.to_bits() << 12 >> 12 ^ 0x2545_f491_4f6c_dd1d).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    hash = (hash ^ hash >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93);
-    let unit = value / 32768.0;
+fn rounding(size: f64, seed: u64) -> [f64; SAMPLES] {
+    let mut hash = ((seed << 12 >> 12) ^ 0x2545_f491_4f6c_dd1d).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    hash = (hash ^ (hash >> 32)).wrapping_mul(0xd6e8_feb8_6659_fd93);
+    let unit = size / 32768.0;
     array::from_fn(|k| f64::from((hash >> (16 * k + 16)) as i16) * unit)
 }
 
@@ -109,7 +109,9 @@ impl Add for Tracked {
     #[inline]
     fn add(self, other: Self) -> Self {
         let value = self.value + other.value;
-        let fresh = rounding(value);
+        // The terms set the scale, since this also stands for the rounding of the products in them.
+        let seed = self.errors[0].to_bits() ^ other.errors[1].to_bits() ^ value.to_bits();
+        let fresh = rounding(larger(self.value.abs(), other.value.abs()), seed);
         Self {
             value,
             largest_term: larger(larger(self.largest_term, other.largest_term), value.abs()),

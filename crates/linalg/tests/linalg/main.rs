@@ -1,3 +1,5 @@
 //! Tests of the linear algebra.
 
+mod conformance;
+mod large_ranks;
 mod solver;

@@ -1,0 +1,108 @@
+//! The pivot rows of an elimination, and the kernel that follows from them.
+
+use std::collections::BinaryHeap;
+
+use super::{Kernel, Margin, exchange, significance};
+use crate::{RankScalar, SparseMatrix};
+
+/// Pivot rows in the order of elimination. A row holds no earlier pivot's column.
+pub(super) struct Echelon<T> {
+    columns: usize,
+    pivots: Vec<u32>,
+    /// The rows with more than their pivot. The other pivots' unknowns vanish on the kernel.
+    rows: Vec<PivotRow<T>>,
+    pub margin: Margin,
+}
+
+struct PivotRow<T> {
+    column: u32,
+    pivot: T,
+    rest: Vec<(u32, T)>,
+}
+
+impl<T: RankScalar> Echelon<T> {
+    pub fn new(columns: usize) -> Self {
+        Self { columns, pivots: Vec::new(), rows: Vec::new(), margin: Margin::default() }
+    }
+
+    pub fn push(&mut self, column: u32, pivot: T, rest: Vec<(u32, T)>) {
+        self.margin.record_pivot(significance(&pivot));
+        self.pivots.push(column);
+        if !rest.is_empty() {
+            self.rows.push(PivotRow { column, pivot, rest });
+        }
+    }
+
+    pub fn into_kernel(self, weights: Option<&[f64]>) -> Kernel<T> {
+        let Self { columns, pivots, rows, mut margin } = self;
+        let mut is_free = vec![true; columns];
+        pivots.iter().for_each(|&j| is_free[j as usize] = false);
+        let mut free_columns: Vec<_> = (0..columns).filter(|&j| is_free[j]).collect();
+
+        let mut substitution = Substitution::new(rows, is_free);
+        let vectors = free_columns.iter().map(|&j| substitution.vector(j, &mut margin));
+        let mut basis = SparseMatrix::from_columns(columns, vectors);
+        if let Some(weights) = weights {
+            assert_eq!(weights.len(), columns, "each column needs a weight");
+            basis = exchange::follow_weights(basis, &mut free_columns, weights, &mut margin);
+        }
+        Kernel { basis, free_columns, margin }
+    }
+}
+
+/// Back substitution that visits only the entries of its result.
+struct Substitution<T> {
+    /// The pivot columns that a free column reaches, the last one first.
+    reached: Vec<u32>,
+    /// Column `j`: what a unit of unknown `j` adds to each of the reached unknowns.
+    feeds: SparseMatrix<T>,
+    sums: Vec<Option<T>>,
+    pending: BinaryHeap<std::cmp::Reverse<usize>>,
+}
+
+impl<T: RankScalar> Substitution<T> {
+    fn new(rows: Vec<PivotRow<T>>, mut live: Vec<bool>) -> Self {
+        let (mut reached, mut feeds) = (Vec::new(), Vec::new());
+        for row in rows.into_iter().rev() {
+            if row.rest.iter().any(|entry| live[entry.0 as usize]) {
+                let factor = -T::one() / row.pivot;
+                let rest = row.rest.iter().filter(|entry| live[entry.0 as usize]);
+                feeds.extend(rest.map(|&(j, u)| (reached.len(), j as usize, u * factor)));
+                live[row.column as usize] = true;
+                reached.push(row.column);
+            }
+        }
+        Self {
+            feeds: SparseMatrix::from_triplets(reached.len(), live.len(), &feeds),
+            sums: vec![None; reached.len()],
+            pending: BinaryHeap::new(),
+            reached,
+        }
+    }
+
+    fn vector(&mut self, free_column: usize, margin: &mut Margin) -> Vec<(usize, T)> {
+        let mut vector = vec![(free_column, T::one())];
+        self.spread(free_column, T::one());
+        while let Some(std::cmp::Reverse(k)) = self.pending.pop() {
+            if let Some(value) = self.sums[k].take().filter(|value| !margin.drops(value)) {
+                let column = self.reached[k] as usize;
+                vector.push((column, value));
+                self.spread(column, value);
+            }
+        }
+        vector.sort_unstable_by_key(|entry| entry.0);
+        vector
+    }
+
+    fn spread(&mut self, column: usize, value: T) {
+        for (k, factor) in self.feeds.column(column) {
+            match &mut self.sums[k] {
+                Some(sum) => *sum = *sum + factor * value,
+                empty => {
+                    *empty = Some(factor * value);
+                    self.pending.push(std::cmp::Reverse(k));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Sparse elimination: short columns first, with pivots that are large within their rows.
+
+use super::active::Active;
+use super::echelon::Echelon;
+use super::{LargeBlocks, SOUND, blocks, magnitude, significance};
+use crate::{RankScalar, Scaling, SparseMatrix};
+
+/// A pivot is at least this share of its row's largest entry, after equilibration.
+const THRESHOLD: f64 = 0.1;
+
+/// The work, in multiples of the matrix's size, after which large blocks are tried.
+const PATIENCE: usize = 12;
+
+/// Less work than this is never worth the detour through floating point.
+const LEAST_WORK: usize = 1 << 20;
+
+pub(super) fn eliminate<T: RankScalar>(
+    matrix: &SparseMatrix<T>,
+    large_blocks: LargeBlocks,
+) -> Echelon<T> {
+    let mut elimination = Elimination::new(matrix);
+    let mut budget = LEAST_WORK + PATIENCE * matrix.entry_count();
+    while let Some((row, column)) = elimination.next_pivot() {
+        elimination.pivot_on(row, column);
+        if large_blocks == LargeBlocks::Certify && elimination.active.work > budget {
+            blocks::remove_certified(&mut elimination.active, &mut elimination.echelon);
+            elimination.requeue_all();
+            budget = 8 * elimination.active.work;
+        }
+    }
+    elimination.echelon
+}
+
+struct Elimination<T> {
+    active: Active<T>,
+    echelon: Echelon<T>,
+    column_scales: Vec<f64>,
+    /// Rows that had one entry when last seen. Their pivots cause no fill.
+    single_rows: Vec<u32>,
+    queue: ColumnQueue,
+    /// Columns that offered no good pivot when last seen.
+    postponed: Vec<u32>,
+    candidates: Vec<(usize, u32)>,
+}
+
+impl<T: RankScalar> Elimination<T> {
+    fn new(matrix: &SparseMatrix<T>) -> Self {
+        let mut echelon = Echelon::new(matrix.columns());
+        let mut elimination = Self {
+            active: Active::new(matrix, &mut echelon.margin),
+            echelon,
+            column_scales: Scaling::equilibrate(&matrix.map(|a| magnitude(&a))).columns,
+            single_rows: Vec::new(),
+            queue: ColumnQueue::default(),
+            postponed: Vec::new(),
+            candidates: Vec::new(),
+        };
+        elimination.requeue_all();
+        elimination
+    }
+
+    fn requeue_all(&mut self) {
+        let active = &self.active;
+        self.single_rows = (0..active.row_count()).filter(|&i| active.row(i).len() == 1).collect();
+        self.queue = ColumnQueue::default();
+        (0..active.column_count()).rev().for_each(|j| self.queue.push(j, active.count(j)));
+    }
+
+    fn next_pivot(&mut self) -> Option<(u32, u32)> {
+        while let Some(i) = self.single_rows.pop() {
+            if let [(j, entry)] = self.active.row(i)
+                && entry.is_invertible()
+                && significance(entry) >= SOUND
+            {
+                return Some((i, *j));
+            }
+        }
+        while let Some(j) = self.queue.pop(|j| self.active.count(j)) {
+            match self.good_row(j) {
+                Some(i) => return Some((i, j)),
+                None => self.postponed.push(j),
+            }
+        }
+        while let Some(&j) = self.postponed.last() {
+            if let Some(pivot) = self.least_bad_pivot(j) {
+                return Some(pivot);
+            }
+            self.postponed.pop();
+        }
+        None
+    }
+
+    /// The shortest row with an acceptable pivot in `column`; among equals, the diagonal's.
+    fn good_row(&mut self, column: u32) -> Option<u32> {
+        let active = &self.active;
+        // Staying on the diagonal keeps a symmetric pattern, which is worth a longer row.
+        let cost = |i: u32| active.row(i).len() * if i == column { 2 } else { 3 };
+        self.candidates.clear();
+        self.candidates.extend(active.holders(column).map(|i| (cost(i), i)));
+        self.candidates.sort_unstable();
+        let alone = active.count(column) == 1;
+        let shortest = self.candidates.first()?.0;
+        // A far longer row would spread its entries over all the others.
+        let fair = self.candidates.iter().take_while(|c| alone || c.0 <= 64 + 8 * shortest);
+        fair.map(|candidate| candidate.1).find(|&i| {
+            let row = active.row(i);
+            row.iter().find(|entry| entry.0 == column).is_some_and(|pivot| {
+                let size = self.scaled(pivot);
+                size > 0.0
+                    && significance(&pivot.1) >= SOUND
+                    && (alone || row.iter().all(|entry| size >= THRESHOLD * self.scaled(entry)))
+            })
+        })
+    }
+
+    /// The best entry of the row in which `column` is least cancelled.
+    fn least_bad_pivot(&self, column: u32) -> Option<(u32, u32)> {
+        let best_in = |i: u32| {
+            let row = self.active.row(i);
+            row.iter().find(|entry| entry.0 == column && entry.1.is_invertible())?;
+            let merit = |entry: &(u32, T)| self.scaled(entry) * significance(&entry.1).max(1e-16);
+            let best = row.iter().max_by(|a, b| merit(a).total_cmp(&merit(b)))?;
+            Some((significance(&best.1), (i, best.0)))
+        };
+        let offers = self.active.holders(column).filter_map(best_in);
+        offers.max_by(|a, b| a.0.total_cmp(&b.0)).map(|offer| offer.1)
+    }
+
+    #[inline]
+    fn scaled(&self, (column, entry): &(u32, T)) -> f64 {
+        magnitude(entry) * self.column_scales[*column as usize]
+    }
+
+    fn pivot_on(&mut self, row: u32, column: u32) {
+        let mut rest = self.active.take_row(row);
+        let place = rest.iter().position(|entry| entry.0 == column);
+        let (_, pivot) = rest.swap_remove(place.expect("a pivot lies in its row"));
+        self.active.substitute(column, pivot, &rest, &mut self.echelon.margin, |i, length| {
+            if length == 1 {
+                self.single_rows.push(i);
+            }
+        });
+        rest.iter().for_each(|&(j, _)| self.queue.push(j, self.active.count(j)));
+        self.echelon.push(column, pivot, rest);
+    }
+}
+
+/// Columns by their number of entries. Outdated records stay until they come up.
+#[derive(Default)]
+struct ColumnQueue {
+    buckets: Vec<Vec<u32>>,
+    lowest: usize,
+}
+
+impl ColumnQueue {
+    fn push(&mut self, column: u32, count: u32) {
+        let count = count as usize;
+        if count == 0 {
+            return;
+        }
+        if self.buckets.len() <= count {
+            self.buckets.resize_with(count + 1, Vec::new);
+        }
+        self.buckets[count].push(column);
+        self.lowest = self.lowest.min(count);
+    }
+
+    fn pop(&mut self, count_of: impl Fn(u32) -> u32) -> Option<u32> {
+        loop {
+            match self.buckets.get_mut(self.lowest)?.pop() {
+                Some(column) if count_of(column) as usize == self.lowest => return Some(column),
+                Some(_) => {}
+                None => self.lowest += 1,
+            }
+        }
+    }
+}
