@@ -1,1 +1,22 @@
 //! Matrix chains, projectors and the tractability index.
+//!
+//! A [`Chain`] tells whether `E x' + B x = q` is regular, and with which index.
+//!
+//! ```
+//! use tractable_chain::Chain;
+//! use tractable_linalg::SparseMatrix;
+//! use tractable_model::Pencil;
+//!
+//! // x1' = x2, x1 = q
+//! let leading = SparseMatrix::from_rows(&[[1.0, 0.0], [0.0, 0.0]]);
+//! let trailing = SparseMatrix::from_rows(&[[0.0, -1.0], [1.0, 0.0]]);
+//! let chain = Chain::new(&Pencil::new(leading, trailing)?);
+//! assert_eq!((chain.index(), chain.ranks()), (Some(2), &[1, 1, 2][..]));
+//! # Ok::<(), tractable_model::ModelError>(())
+//! ```
+
+mod constant;
+mod options;
+
+pub use constant::{Chain, PolynomialVector, Projectors, Reduction};
+pub use options::{Arithmetic, Backend, Options};

@@ -77,6 +77,37 @@ impl LinearSystem {
         Ok(Self { unknowns: Arc::new(names), ..self })
     }
 
+    /// This system with one more unknown for each probe that reads derivatives, named as the probe.
+    /// The probes are rewritten to read those unknowns instead.
+    ///
+    /// # Panics
+    /// If a probe does not [fit](Probe::fits) the system.
+    pub fn with_derivatives_as_unknowns(&self, probes: &mut [Probe]) -> Self {
+        let mut probes = probes.iter_mut().filter(|probe| !probe.derivatives.is_empty()).peekable();
+        if probes.peek().is_none() {
+            return self.clone();
+        }
+        let (mut unknowns, mut rows) = (Names::clone(&self.unknowns), Vec::new());
+        for probe in probes {
+            assert!(probe.fits(self), "the probe {} lies outside the system", probe.name);
+            rows.push(std::mem::take(&mut probe.derivatives));
+            probe.unknowns.push((unknowns.len(), 1.0));
+            unknowns.push(&probe.name);
+        }
+        let columns = (0..self.inputs.len()).map(|j| self.input_matrix.column(j));
+        Self {
+            pencil: self.pencil.with_derivatives(&rows),
+            input_matrix: Arc::new(SparseMatrix::from_columns(unknowns.len(), columns)),
+            inputs: Arc::clone(&self.inputs),
+            unknowns: Arc::new(unknowns),
+        }
+    }
+
+    /// This system without its pencil's exact entries; see [`Pencil::to_rounded`].
+    pub fn to_rounded(&self) -> Self {
+        Self { pencil: self.pencil.to_rounded(), ..self.clone() }
+    }
+
     /// The number of unknowns, and of equations.
     pub fn order(&self) -> usize {
         self.pencil.order()
@@ -124,6 +155,15 @@ impl Probe {
     /// A weighted sum of unknowns, from `(unknown, weight)` terms.
     pub fn new(name: impl Into<String>, unknowns: impl IntoIterator<Item = (usize, f64)>) -> Self {
         Self { name: name.into(), unknowns: unknowns.into_iter().collect(), ..Self::default() }
+    }
+
+    /// Whether every term is finite and refers to an unknown or an input of `system`.
+    pub fn fits(&self, system: &LinearSystem) -> bool {
+        let within =
+            |terms: &[(usize, f64)], count| terms.iter().all(|(k, w)| *k < count && w.is_finite());
+        within(&self.unknowns, system.order())
+            && within(&self.derivatives, system.order())
+            && within(&self.inputs, system.inputs().len())
     }
 
     /// One probe for each of `names`, which reads the unknown at that position.

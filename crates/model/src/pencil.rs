@@ -107,4 +107,35 @@ impl Pencil {
             exact: self.exact().map(transposed).map(Arc::new),
         }
     }
+
+    /// This pencil with one more unknown for each of `rows`, equal to that weighted sum of `x'`.
+    pub(crate) fn with_derivatives(&self, rows: &[Vec<(usize, f64)>]) -> Self {
+        let [leading, trailing] = bordered([&self.leading, &self.trailing], rows, f64::from_f64);
+        let exact = self.exact().map(|exact| {
+            let matrices = [&exact.leading, &exact.trailing];
+            let [leading, trailing] = bordered(matrices, rows, Refereed::from_decimal);
+            Arc::new(ExactPencil { leading, trailing })
+        });
+        Self { leading: Arc::new(leading), trailing: Arc::new(trailing), exact }
+    }
+}
+
+/// `[E 0; R 0]` and `[B 0; 0 -I]`.
+fn bordered<T: Scalar>(
+    [leading, trailing]: [&SparseMatrix<T>; 2],
+    rows: &[Vec<(usize, f64)>],
+    read: fn(f64) -> T,
+) -> [SparseMatrix<T>; 2] {
+    let (old, order) = (leading.rows(), leading.rows() + rows.len());
+    let leading = SparseMatrix::assemble(order, order, |add| {
+        leading.triplets().for_each(|(i, j, value)| add(i, j, value));
+        for (row, i) in rows.iter().zip(old..) {
+            row.iter().for_each(|&(j, weight)| add(i, j, read(weight)));
+        }
+    });
+    let trailing = SparseMatrix::assemble(order, order, |add| {
+        trailing.triplets().for_each(|(i, j, value)| add(i, j, value));
+        (old..order).for_each(|i| add(i, i, -T::one()));
+    });
+    [leading, trailing]
 }

@@ -1,0 +1,174 @@
+//! The chain of a constant pencil.
+
+mod levels;
+mod polynomial;
+mod projectors;
+mod reduction;
+mod step;
+
+use std::sync::OnceLock;
+
+use tractable_linalg::Margin;
+use tractable_model::Pencil;
+
+use crate::{Arithmetic, Options};
+use levels::{Levels, Route};
+pub use polynomial::PolynomialVector;
+pub use projectors::Projectors;
+pub use reduction::Reduction;
+
+/// The matrix chain of a constant pencil `λE + B`: its regularity, index and ranks.
+///
+/// The chain is `G₀ = E`, `B₀ = B`, `Gᵢ₊₁ = Gᵢ + BᵢQᵢ`, `Bᵢ₊₁ = Bᵢ(I - Qᵢ)`, where `Qᵢ` projects
+/// onto `Nᵢ = ker Gᵢ` and annihilates `N₀ + … + Nᵢ₋₁` (März 2004, (2.1)). The pencil is regular
+/// with index `μ` if `G_μ` is the first regular matrix, and singular if no such `Qᵢ` exists
+/// (Griepentrog and März 1989, Theorem 3). So every pencil gets a verdict.
+///
+/// The cost is one sparse elimination a level. The ranks come from a [`Reduction`], which stays
+/// sparse where the subspaces `Nᵢ` are not. [`projectors`](Self::projectors),
+/// [`jordan_chains`](Self::jordan_chains) and [`witness`](Self::witness) need bases of those
+/// subspaces, and the first call to one of them computes and keeps them.
+///
+/// ```
+/// use tractable_chain::Chain;
+/// use tractable_linalg::SparseMatrix;
+/// use tractable_model::Pencil;
+///
+/// // x1' + x2 = q1, stated twice, leaves x1 open.
+/// let leading = SparseMatrix::from_rows(&[[1.0, 0.0], [1.0, 0.0]]);
+/// let trailing = SparseMatrix::from_rows(&[[0.0, 1.0], [0.0, 1.0]]);
+/// let chain = Chain::new(&Pencil::new(leading, trailing)?);
+/// assert!(!chain.is_regular());
+/// assert_eq!(chain.witness()[0].support(), [0, 1]);
+/// # Ok::<(), tractable_model::ModelError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Chain {
+    pencil: Pencil,
+    options: Options,
+    levels: Levels,
+    /// The chain by column steps alone, which are März's.
+    by_columns: OnceLock<Levels>,
+}
+
+impl Chain {
+    /// Computes the chain with the default options.
+    pub fn new(pencil: &Pencil) -> Self {
+        Self::with_options(pencil, &Options::default())
+    }
+
+    /// Computes the chain.
+    pub fn with_options(pencil: &Pencil, options: &Options) -> Self {
+        let pencil = match options.arithmetic {
+            Arithmetic::Automatic => pencil.clone(),
+            Arithmetic::Exact => pencil.to_exact(),
+        };
+        let levels = Levels::new(&pencil, options, Route::Sparsest);
+        Self { pencil, options: options.clone(), levels, by_columns: OnceLock::new() }
+    }
+
+    /// The pencil that was analysed.
+    pub fn pencil(&self) -> &Pencil {
+        &self.pencil
+    }
+
+    /// The options with which it was analysed.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// Whether `det(λE + B)` is not identically zero, so that solutions exist and are unique.
+    pub fn is_regular(&self) -> bool {
+        self.levels.is_regular()
+    }
+
+    /// The tractability index, which is Kronecker's; none for a singular pencil.
+    pub fn index(&self) -> Option<usize> {
+        self.is_regular().then(|| self.ranks().len() - 1)
+    }
+
+    /// The ranks `r₀ … r_μ` of the matrices `Gᵢ`. For a singular pencil they end at the level that
+    /// showed it.
+    pub fn ranks(&self) -> &[usize] {
+        &self.levels.ranks
+    }
+
+    /// The number of free initial values, and of finite eigenvalues; none for a singular pencil.
+    pub fn degrees_of_freedom(&self) -> Option<usize> {
+        let order = self.pencil.order();
+        self.is_regular().then(|| order - self.ranks().iter().map(|r| order - r).sum::<usize>())
+    }
+
+    /// Whether the ranks were decided exactly, or in floating point without a close call.
+    pub fn is_certain(&self) -> bool {
+        self.is_exact() || !self.margin().is_close()
+    }
+
+    /// Whether zeros were recognised exactly.
+    pub fn is_exact(&self) -> bool {
+        self.pencil.exact().is_some()
+    }
+
+    /// How clear the decisions were in floating point. A close margin on an exact chain means that
+    /// the ranks are right, but that numbers computed with the chain lose many digits.
+    pub fn margin(&self) -> Margin {
+        self.levels.margin
+    }
+
+    /// The pencil reduced to an ordinary differential equation; none for a singular pencil.
+    pub fn reduction(&self) -> Option<&Reduction> {
+        self.levels.reduction.as_ref()
+    }
+
+    /// Admissible projectors `Qᵢ` and their products, as operators.
+    ///
+    /// There are none for a singular pencil, or if a close call falls the other way while the
+    /// subspaces are computed.
+    pub fn projectors(&self) -> Option<Projectors<'_>> {
+        let levels = self.by_columns();
+        (self.is_regular() && levels.is_regular() && levels.ranks == self.ranks())
+            .then(|| Projectors::new(self.pencil.order(), &levels.steps))
+    }
+
+    /// The combinations of equations that are differentiated to reach the hidden constraints.
+    ///
+    /// Each is a polynomial `w(λ)` over the equations, and the solution depends on
+    /// `(d/dt) w(d/dt)ᵀ q`. So a source that only the coefficients up to `λᵏ` meet is
+    /// differentiated `k + 1` times. Below index 2 there are none.
+    ///
+    /// On the transposed pencil, they are the unknowns that depend on derivatives of `q`.
+    pub fn differentiated_equations(&self) -> Vec<PolynomialVector> {
+        let steps = self.levels.steps.get(1..).unwrap_or_default();
+        (1..=steps.len()).flat_map(|count| polynomial::of_last_step(&steps[..count])).collect()
+    }
+
+    /// A Jordan chain at infinity for each vector of `N₁, N₂, …`: a polynomial `x(λ)` whose degree
+    /// is that level, and for which `(λE + B) x(λ)` does not depend on `λ`.
+    ///
+    /// A Jordan block of order `k` appears once for each level from 1 to `k - 1`.
+    pub fn jordan_chains(&self) -> Vec<PolynomialVector> {
+        let steps = &self.by_columns().steps;
+        (2..=steps.len()).flat_map(|count| polynomial::of_last_step(&steps[..count])).collect()
+    }
+
+    /// Polynomials `x(λ)` of the lowest degree with `(λE + B) x(λ) = 0`, which prove the pencil
+    /// singular: their unknowns are not determined. A regular pencil has none.
+    ///
+    /// On the transposed pencil, they are the equations that repeat or contradict each other.
+    pub fn witness(&self) -> Vec<PolynomialVector> {
+        if self.is_regular() {
+            return Vec::new();
+        }
+        let levels = self.by_columns();
+        let vectors = 0..levels.stuck.columns();
+        vectors.map(|k| polynomial::pull_back(&levels.steps, levels.stuck.column(k))).collect()
+    }
+
+    fn by_columns(&self) -> &Levels {
+        // Up to index 1, the two routes are the same.
+        if self.ranks().len() == 1 || self.index() == Some(1) {
+            return &self.levels;
+        }
+        self.by_columns.get_or_init(|| Levels::new(&self.pencil, &self.options, Route::Columns))
+    }
+}

@@ -1,0 +1,68 @@
+//! Sparse vectors with polynomial entries.
+
+use std::collections::BTreeMap;
+
+use tractable_linalg::{RankScalar, Scalar, Tracked};
+
+use super::step::Step;
+
+/// A sparse vector whose entries are polynomials in `λ`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PolynomialVector {
+    coefficients: Vec<Vec<(usize, f64)>>,
+}
+
+impl PolynomialVector {
+    /// The `(position, value)` entries of the coefficients of `1, λ, λ², …`, by rising position.
+    pub fn coefficients(&self) -> &[Vec<(usize, f64)>] {
+        &self.coefficients
+    }
+
+    /// The positions at which some coefficient is not zero, in rising order.
+    pub fn support(&self) -> Vec<usize> {
+        let mut support: Vec<_> = self.coefficients.iter().flatten().map(|entry| entry.0).collect();
+        support.sort_unstable();
+        support.dedup();
+        support
+    }
+}
+
+/// The last step's kernel vectors, in the coordinates from before all the steps.
+pub(super) fn of_last_step(steps: &[Step]) -> impl Iterator<Item = PolynomialVector> + '_ {
+    steps.split_last().into_iter().flat_map(|(last, earlier)| {
+        let vector = |k, j| last.tails.column(k).chain([(j, Tracked::from_f64(1.0))]);
+        last.free.iter().enumerate().map(move |(k, &j)| pull_back(earlier, vector(k, j)))
+    })
+}
+
+/// A vector in the coordinates from before `steps`, each of which multiplies its free components
+/// by `λ` and spreads them along its kernel vectors.
+pub(super) fn pull_back(
+    steps: &[Step],
+    vector: impl Iterator<Item = (usize, Tracked)>,
+) -> PolynomialVector {
+    // Keyed by power and position.
+    let mut terms: BTreeMap<_, _> = vector.map(|(j, z)| ((0, j), z)).collect();
+    for step in steps.iter().rev() {
+        let old = std::mem::take(&mut terms);
+        let mut add = |key, z| *terms.entry(key).or_default() = *terms.entry(key).or_default() + z;
+        for ((power, j), z) in old {
+            match step.free.binary_search(&j) {
+                Ok(k) => {
+                    add((power + 1, j), z);
+                    step.tails.column(k).for_each(|(i, tail)| add((power + 1, i), tail * z));
+                }
+                Err(_) => add((power, j), z),
+            }
+        }
+        terms.retain(|_, z| !z.is_negligible());
+    }
+    // A common factor λ says nothing.
+    let lowest = terms.keys().next().map_or(0, |key| key.0);
+    let mut coefficients = Vec::new();
+    for ((power, j), z) in terms {
+        coefficients.resize_with(power - lowest + 1, Vec::new);
+        coefficients[power - lowest].push((j, z.value()));
+    }
+    PolynomialVector { coefficients }
+}
