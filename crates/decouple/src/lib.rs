@@ -1,1 +1,25 @@
 //! Spectral projectors and consistent initial values at any index.
+//!
+//! ```
+//! use tractable_linalg::SparseMatrix;
+//! use tractable_model::{Input, LinearSystem, Pencil, Waveform};
+//!
+//! // x1' = x2, x1 = sin t: the hidden constraint is x2 = cos t.
+//! let leading = SparseMatrix::from_rows(&[[1.0, 0.0], [0.0, 0.0]]);
+//! let trailing = SparseMatrix::from_rows(&[[0.0, -1.0], [1.0, 0.0]]);
+//! let system = LinearSystem::new(Pencil::new(leading, trailing)?).with_inputs(
+//!     SparseMatrix::from_rows(&[[0.0], [1.0]]),
+//!     vec![Input::new("u", Waveform::parse("sin(t)")?)],
+//! )?;
+//! let start = tractable_decouple::initialize(&system, 0.0, &[5.0, 5.0])?;
+//! assert_eq!(start.values, [0.0, 1.0]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod constant;
+mod error;
+mod start;
+
+pub use constant::{Decoupling, Workspace};
+pub use error::DecoupleError;
+pub use start::{ConsistentStart, initialize};

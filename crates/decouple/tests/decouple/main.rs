@@ -1,0 +1,3 @@
+//! Tests of decoupling and initialisation.
+
+mod constant;
