@@ -1,1 +1,36 @@
 //! Error-controlled integration of differential-algebraic equations of any index.
+//!
+//! [`simulate`] is the everyday call. A [`Simulation`] streams its rows to an [`Observer`], and a
+//! [`Stepper`] leaves the loop to its caller.
+//!
+//! ```
+//! use tractable_integrate::{Options, simulate};
+//! use tractable_linalg::SparseMatrix;
+//! use tractable_model::{Input, LinearSystem, Pencil, Waveform};
+//!
+//! // x1' = x2, x1 = sin t
+//! let leading = SparseMatrix::from_rows(&[[1.0, 0.0], [0.0, 0.0]]);
+//! let trailing = SparseMatrix::from_rows(&[[0.0, -1.0], [1.0, 0.0]]);
+//! let system = LinearSystem::new(Pencil::new(leading, trailing)?).with_inputs(
+//!     SparseMatrix::from_rows(&[[0.0], [1.0]]),
+//!     vec![Input::new("u", Waveform::parse("sin(t)")?)],
+//! )?;
+//! let solution = simulate(&system, 0.0..=2.0, &Options::default())?;
+//! let x2 = solution.curve("x2").expect("every unknown is an output");
+//! assert!(solution.times.iter().zip(x2).all(|(t, x2)| (x2 - t.cos()).abs() < 1e-12));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod driver;
+mod error;
+mod linear;
+mod options;
+mod solution;
+mod stepper;
+
+pub use driver::{Observer, Simulation, Summary, simulate};
+pub use error::{IntegrateError, Warning};
+pub use linear::LinearStepper;
+pub use options::{Options, Output};
+pub use solution::Solution;
+pub use stepper::{Stats, Stepper, Stop};

@@ -1,0 +1,199 @@
+//! The loop that turns steps into rows of output.
+
+use std::ops::{ControlFlow, RangeInclusive};
+
+use tractable_chain::Chain;
+use tractable_decouple::Decoupling;
+use tractable_model::{Input, LinearSystem, Names, Probe};
+
+use crate::options::require;
+use crate::stepper::resolution;
+use crate::{IntegrateError, LinearStepper, Options, Output, Solution, Stats, Stepper, Warning};
+
+/// Solves the initial value problem on `span`, from the consistent value nearest the guess.
+///
+/// See [`LinearStepper`] for the method.
+///
+/// # Errors
+/// If the options make no sense, the system is singular, or the integration cannot go on.
+pub fn simulate(
+    system: &LinearSystem,
+    span: RangeInclusive<f64>,
+    options: &Options,
+) -> Result<Solution, IntegrateError> {
+    Simulation::new(system, span, options)?.solve()
+}
+
+/// Receives the results while they are computed, and can stop the computation.
+pub trait Observer {
+    /// Takes the outputs at one output time.
+    fn row(&mut self, t: f64, values: &[f64]) -> ControlFlow<()>;
+
+    /// Hears of the time that a step has reached.
+    fn progress(&mut self, _t: f64) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+}
+
+impl<F: FnMut(f64, &[f64]) -> ControlFlow<()>> Observer for F {
+    fn row(&mut self, t: f64, values: &[f64]) -> ControlFlow<()> {
+        self(t, values)
+    }
+}
+
+/// How a run ended.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Whether the observer stopped the run.
+    pub stopped: bool,
+    /// The work done.
+    pub stats: Stats,
+    /// What the results alone do not show.
+    pub warnings: Vec<Warning>,
+}
+
+/// An initial value problem with its outputs, ready to run in constant memory.
+pub struct Simulation {
+    stepper: Box<dyn Stepper>,
+    span: RangeInclusive<f64>,
+    output: Output,
+    names: Names,
+    /// The unknowns that the outputs read, and the outputs in terms of places in that list.
+    unknowns: Vec<usize>,
+    probes: Vec<Probe>,
+    inputs: Vec<Input>,
+}
+
+impl Simulation {
+    /// Analyses the system and finds its consistent start.
+    ///
+    /// # Errors
+    /// If the options make no sense, or the system has no consistent start.
+    pub fn new(
+        system: &LinearSystem,
+        span: RangeInclusive<f64>,
+        options: &Options,
+    ) -> Result<Self, IntegrateError> {
+        Self::build(system, None, span, options)
+    }
+
+    /// Like [`new`](Self::new), for a system whose pencil has been analysed already.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new).
+    pub fn with_chain(
+        system: &LinearSystem,
+        chain: &Chain,
+        span: RangeInclusive<f64>,
+        options: &Options,
+    ) -> Result<Self, IntegrateError> {
+        Self::build(system, Some(chain), span, options)
+    }
+
+    fn build(
+        system: &LinearSystem,
+        chain: Option<&Chain>,
+        span: RangeInclusive<f64>,
+        options: &Options,
+    ) -> Result<Self, IntegrateError> {
+        options.validate(&span)?;
+        let mut probes = options.probes.clone().unwrap_or_else(|| Probe::each(system.unknowns()));
+        require(
+            probes.iter().all(|probe| probe.fits(system)),
+            "a probe",
+            "lies outside the system",
+        )?;
+
+        // As unknowns of their own, derivatives get error control and exact source terms.
+        let extended = system.with_derivatives_as_unknowns(&mut probes);
+        let added = extended.order() - system.order();
+        let decoupling = match chain {
+            Some(chain) if added == 0 => Decoupling::new(chain)?,
+            Some(chain) => {
+                Decoupling::new(&Chain::with_options(extended.pencil(), chain.options()))?
+            }
+            None => Decoupling::new(&Chain::new(extended.pencil()))?,
+        };
+        let guess = options.guess.as_ref().map(|guess| [guess, &vec![0.0; added][..]].concat());
+        let options =
+            Options { guess, probes: Some(probes), output: options.output.clone(), ..*options };
+        let stepper = LinearStepper::new(&extended, &decoupling, span.clone(), &options)?;
+
+        let mut probes = options.probes.unwrap_or_default();
+        let names = probes.iter_mut().map(|probe| std::mem::take(&mut probe.name)).collect();
+        let (mut unknowns, mut inputs) = (Vec::new(), Vec::new());
+        for probe in &mut probes {
+            for (k, _) in &mut probe.unknowns {
+                unknowns.push(std::mem::replace(k, unknowns.len()));
+            }
+            for (k, _) in &mut probe.inputs {
+                inputs.push(system.inputs()[std::mem::replace(k, inputs.len())].clone());
+            }
+        }
+        let (stepper, output) = (Box::new(stepper), options.output);
+        Ok(Self { stepper, span, output, names, unknowns, probes, inputs })
+    }
+
+    /// The outputs' names, in the order of each row.
+    pub fn names(&self) -> &Names {
+        &self.names
+    }
+
+    /// The unknowns at the start, before the simulation has run.
+    pub fn start(&self) -> &[f64] {
+        self.stepper.state()
+    }
+
+    /// Integrates, and hands each row to `observer`.
+    ///
+    /// # Errors
+    /// If the integration cannot go on. The observer has then had the rows up to there.
+    pub fn run(mut self, observer: &mut impl Observer) -> Result<Summary, IntegrateError> {
+        let stopped = self.drive(observer)?.is_break();
+        let (stats, warnings) = (self.stepper.stats(), self.stepper.warnings().to_vec());
+        Ok(Summary { stopped, stats, warnings })
+    }
+
+    /// Integrates, and keeps all rows.
+    ///
+    /// # Errors
+    /// If the integration cannot go on.
+    pub fn solve(mut self) -> Result<Solution, IntegrateError> {
+        let names = std::mem::take(&mut self.names);
+        let (mut times, mut curves) = (Vec::new(), vec![Vec::new(); names.len()]);
+        let Summary { stats, warnings, .. } = self.run(&mut |t, values: &[f64]| {
+            times.push(t);
+            curves.iter_mut().zip(values).for_each(|(curve, &value)| curve.push(value));
+            ControlFlow::Continue(())
+        })?;
+        Ok(Solution { times, names, curves, stats, warnings })
+    }
+
+    fn drive(&mut self, observer: &mut impl Observer) -> Result<ControlFlow<()>, IntegrateError> {
+        let mut values = vec![0.0; self.unknowns.len()];
+        let mut row = vec![0.0; self.probes.len()];
+        for t in (0..).map_while(|k| self.output.time(k, &self.span)) {
+            // A time that only rounding puts after a corner is that corner.
+            while self.stepper.time() < t - resolution(t) {
+                self.stepper.step()?;
+                if observer.progress(self.stepper.time()).is_break() {
+                    return Ok(ControlFlow::Break(()));
+                }
+            }
+            self.stepper.interpolate_into(t, &self.unknowns, &mut values);
+            for (output, probe) in row.iter_mut().zip(&self.probes) {
+                let unknowns = probe.unknowns.iter().map(|&(k, weight)| weight * values[k]);
+                let input = |&(k, weight): &(usize, f64)| {
+                    weight * self.inputs[k].waveform.value(t + resolution(t))
+                };
+                // Starting from zero keeps a negative zero out of the results.
+                *output = unknowns.chain(probe.inputs.iter().map(input)).fold(0.0, |a, b| a + b);
+            }
+            if observer.row(t, &row).is_break() {
+                return Ok(ControlFlow::Break(()));
+            }
+        }
+        Ok(ControlFlow::Continue(()))
+    }
+}

@@ -1,0 +1,367 @@
+//! The stepper for linear systems with constant coefficients.
+
+mod control;
+mod fit;
+mod ladder;
+mod laguerre;
+mod sources;
+mod terms;
+mod tolerance;
+
+use std::ops::RangeInclusive;
+
+use tractable_decouple::{Decoupling, Workspace};
+use tractable_model::LinearSystem;
+
+use crate::options::require;
+use crate::stepper::resolution;
+use crate::{IntegrateError, Options, Stats, Stepper, Stop, Warning};
+use control::{Control, Plan};
+use ladder::{Form, Ladder};
+use sources::{Misfit, Sources, StepSources};
+use terms::{Outcome, Terms};
+use tolerance::Tolerance;
+
+/// A curved source is looked at in at least this many steps, lest a narrow feature be missed.
+const LEAST_STEPS: f64 = 64.0;
+
+/// After this many rejections of one step, `γ` has fallen by some forty decades.
+const MOST_REJECTIONS: usize = 48;
+
+/// Integrates a regular system `E x' + B x = F u(t)` of any index.
+///
+/// A step sums the Laguerre series of the matrix exponential, an approximation with one repeated
+/// pole (Nørsett 1974). Each term costs one solve with `E + γB`. Terms are added until the last is
+/// within the tolerance, which gives orders 2 to 7, and only L-stable sums end a step. `γ` is a
+/// power of two, and each one's factors are kept and serve a range of steps.
+///
+/// Steps end at the sources' corners. There the dynamic part stays continuous and the rest is made
+/// consistent anew. Components that are derivatives of the sources come from the sources' exact
+/// derivatives. The error estimate does not filter fast modes, so a fast transient is resolved if it
+/// exceeds the tolerance, and an oscillation is never damped away unnoticed.
+///
+/// A step allocates only to factor a new `γ`.
+///
+/// ```
+/// use tractable_chain::Chain;
+/// use tractable_decouple::Decoupling;
+/// use tractable_integrate::{LinearStepper, Options, Stepper, Stop};
+/// use tractable_linalg::SparseMatrix;
+/// use tractable_model::{LinearSystem, Pencil};
+///
+/// // x' + x = 0
+/// let pencil = Pencil::new(SparseMatrix::identity(1), SparseMatrix::identity(1))?;
+/// let decoupling = Decoupling::new(&Chain::new(&pencil))?;
+/// let options = Options::default().with_guess([1.0]).with_tolerances(1e-9, 0.0);
+/// let system = LinearSystem::new(pencil);
+/// let mut stepper = LinearStepper::new(&system, &decoupling, 0.0..=3.0, &options)?;
+/// while stepper.step()? != Stop::End {}
+/// assert!((stepper.state()[0] / (-3f64).exp() - 1.0).abs() < 1e-8);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct LinearStepper {
+    system: LinearSystem,
+    span: RangeInclusive<f64>,
+    max_steps: usize,
+    sources: Sources,
+    constraints: Constraints,
+    ladder: Ladder,
+    control: Control,
+    tolerance: Tolerance,
+    /// The time, counted from the last corner so that even the fastest transient has digits.
+    offset: f64,
+    state: Vec<f64>,
+    last: LastStep,
+    /// A vector to work in.
+    spare: Vec<f64>,
+    stats: Stats,
+    warnings: Vec<Warning>,
+}
+
+/// What interpolation needs of the last step.
+struct LastStep {
+    start: f64,
+    terms: Terms,
+    sources: StepSources,
+    /// The unknown that limited it.
+    worst: usize,
+}
+
+/// The decoupling, with room for the shapes' derivatives that it is applied to.
+struct Constraints {
+    decoupling: Decoupling,
+    derivatives: Vec<Vec<f64>>,
+    workspace: Workspace,
+}
+
+impl Constraints {
+    fn impose(&mut self, x: &mut [f64], sources: &Sources, stats: &mut Stats) {
+        let add_source =
+            |k: usize, q: &mut [f64]| sources.matrix().apply_add(1.0, &self.derivatives[k], q);
+        self.decoupling.make_consistent(x, add_source, &mut self.workspace);
+        stats.solves += self.decoupling.index();
+    }
+}
+
+impl LinearStepper {
+    /// Starts at the beginning of `span`, from the consistent value nearest the options' guess.
+    /// `decoupling` must be that of the system's pencil.
+    ///
+    /// # Errors
+    /// If the options make no sense, or there is no consistent start.
+    pub fn new(
+        system: &LinearSystem,
+        decoupling: &Decoupling,
+        span: RangeInclusive<f64>,
+        options: &Options,
+    ) -> Result<Self, IntegrateError> {
+        options.validate(&span)?;
+        let mut probes = options.probes.iter().flatten();
+        require(probes.all(|probe| probe.fits(system)), "a probe", "lies outside the system")?;
+        let (start, end) = (*span.start(), *span.end());
+        let (order, index) = (system.order(), decoupling.index());
+        let spare = vec![0.0; order];
+        let state =
+            decoupling.start(system, start, options.guess.as_ref().unwrap_or(&spare))?.values;
+        let sources = Sources::new(system, decoupling, start, end);
+        let shapes = sources.matrix().columns();
+        Ok(Self {
+            system: system.to_rounded(),
+            span,
+            max_steps: options.max_steps,
+            sources,
+            constraints: Constraints {
+                decoupling: decoupling.clone(),
+                derivatives: vec![vec![0.0; shapes]; index],
+                workspace: Workspace::default(),
+            },
+            ladder: Ladder::new(decoupling),
+            control: Control::new(end - start),
+            tolerance: Tolerance::new(system, options),
+            offset: 0.0,
+            state,
+            last: LastStep {
+                start,
+                terms: Terms::new(order, shapes, index),
+                sources: StepSources::default(),
+                worst: 0,
+            },
+            spare,
+            stats: Stats::default(),
+            warnings: Vec::new(),
+        })
+    }
+
+    /// Tries shorter and shorter steps until one is within the tolerance.
+    fn find_step(&mut self) -> Result<Plan, IntegrateError> {
+        let mut noise_is_known = false;
+        let mut failure = None;
+        for _ in 0..MOST_REJECTIONS {
+            let plan = self.plan()?;
+            if let Err(source) = self.ladder.select(plan.exponent, &mut self.stats) {
+                // An unstable system has an eigenvalue wherever 1/γ may fall.
+                if failure.replace(source.clone()).is_some() {
+                    return Err(IntegrateError::Factor { t: self.time(), source });
+                }
+                self.control.shrink(plan, 1);
+                continue;
+            }
+            let outcome = self.attempt();
+            self.last.worst = outcome.worst;
+            if outcome.accepted {
+                self.control.accept(plan, outcome);
+                return Ok(plan);
+            }
+            self.stats.rejected_steps += 1;
+            // Terms that do not fall are a fast transient or rounding errors.
+            if outcome.rate > 0.9 && !noise_is_known && self.explain_by_rounding(plan) {
+                noise_is_known = true;
+            } else {
+                noise_is_known = false;
+                self.control.reject(plan, outcome);
+            }
+        }
+        let (unknown, t) = (self.name(self.last.worst), self.time());
+        Err(if self.state.iter().any(|x| x.abs() > 1e250) {
+            IntegrateError::Overflow { unknown, t }
+        } else {
+            IntegrateError::Stalled { unknown, t }
+        })
+    }
+
+    fn least_terms(&self) -> usize {
+        if self.sources.is_curved() { fit::LENGTH } else { 3 }
+    }
+
+    /// Plans a step on which polynomials fit the sources, and fits them.
+    fn plan(&mut self) -> Result<Plan, IntegrateError> {
+        let remaining = self.sources.segment_end() - self.sources.segment_start() - self.offset;
+        let span = self.span.end() - self.span.start();
+        let longest = if self.sources.is_curved() { span / LEAST_STEPS } else { 4.0 * span };
+        loop {
+            let plan = self.control.plan(&self.ladder, remaining, longest, self.least_terms());
+            let polynomials = &mut self.last.sources.polynomials;
+            match self.sources.fit_into(self.offset, plan.length, self.tolerance.rtol, polynomials)
+            {
+                Ok(()) => {
+                    self.sources.mark(&mut self.last.sources, plan.length);
+                    return Ok(plan);
+                }
+                Err(misfit) if plan.length < resolution(self.time()).max(1e-60 * span) => {
+                    return Err(self.blame(misfit));
+                }
+                Err(_) => self.control.shrink(plan, 1),
+            }
+        }
+    }
+
+    fn attempt(&mut self) -> Outcome {
+        self.last.start = self.time();
+        self.last.terms.start_mut().copy_from_slice(&self.state);
+        if self.exact_derivatives_part(0.0) {
+            self.last
+                .terms
+                .start_mut()
+                .iter_mut()
+                .zip(&self.spare)
+                .for_each(|(x, part)| *x -= part);
+        }
+        let (least, sources) = (self.least_terms(), (self.sources.matrix(), &self.last.sources));
+        self.last.terms.converge(
+            &mut self.ladder,
+            sources,
+            least,
+            &mut self.tolerance,
+            &mut self.stats,
+        )
+    }
+
+    /// Puts into `spare` what the sources' exact derivatives add to the solution beyond their
+    /// polynomials', at the share `part` of the last step. Says whether there is such a thing.
+    fn exact_derivatives_part(&mut self, part: f64) -> bool {
+        if !self.sources.differentiates_curves() {
+            return false;
+        }
+        let t = self.last.start + part * self.last.sources.length;
+        self.sources.misses_into(&self.last.sources, t, part, &mut self.constraints.derivatives);
+        self.spare.fill(0.0);
+        self.constraints.impose(&mut self.spare, &self.sources, &mut self.stats);
+        true
+    }
+
+    /// Measures the rounding errors, and says whether the same step now deserves another try.
+    fn explain_by_rounding(&mut self, plan: Plan) -> bool {
+        let (t, sources) = (self.time(), (self.sources.matrix(), &self.last.sources));
+        self.last.terms.sample_noise(
+            &mut self.ladder,
+            sources,
+            t,
+            &mut self.tolerance,
+            &mut self.stats,
+        );
+        if self.tolerance.drowned(0.5).is_none() {
+            return false;
+        }
+        if self.ladder.form() == Form::Original && self.constraints.decoupling.index() > 1 {
+            self.ladder.abandon_original(plan.exponent);
+            self.tolerance.clear_noise();
+        } else if let Some((unknown, error)) = self.tolerance.drowned(100.0)
+            && !self.warnings.iter().any(|warning| matches!(warning, Warning::Rounding { .. }))
+        {
+            self.warnings.push(Warning::Rounding { unknown: self.name(unknown), t, error });
+        }
+        true
+    }
+
+    /// Moves time and state to the end of the accepted step.
+    fn advance(&mut self, plan: Plan) -> Result<(), IntegrateError> {
+        self.last.terms.end_into(&mut self.spare);
+        if let Some(unknown) = self.spare.iter().position(|x| !x.is_finite()) {
+            return Err(IntegrateError::Overflow { unknown: self.name(unknown), t: self.time() });
+        }
+        std::mem::swap(&mut self.state, &mut self.spare);
+        self.stats.steps += 1;
+        self.offset += plan.length;
+        // The reduced form holds the constraints only in differentiated form, so they could drift.
+        let mut unsettled = self.sources.differentiates_curves()
+            || (self.ladder.form() == Form::Reduced && self.constraints.decoupling.index() > 1);
+        if plan.reaches_corner {
+            unsettled |= self.sources.cross_corner(&self.system, &mut self.warnings);
+            self.offset = 0.0;
+        }
+        if unsettled {
+            let derivatives = &mut self.constraints.derivatives;
+            self.sources
+                .derivatives_into(self.offset, derivatives)
+                .map_err(|misfit| self.blame(misfit))?;
+            self.constraints.impose(&mut self.state, &self.sources, &mut self.stats);
+        }
+        Ok(())
+    }
+
+    fn name(&self, unknown: usize) -> String {
+        self.system.unknowns()[unknown].to_owned()
+    }
+
+    fn blame(&self, misfit: Misfit) -> IntegrateError {
+        IntegrateError::Input {
+            input: self.system.inputs()[misfit.input].name.clone(),
+            t: self.time(),
+        }
+    }
+}
+
+impl Stepper for LinearStepper {
+    fn step(&mut self) -> Result<Stop, IntegrateError> {
+        if self.sources.segment_start() >= *self.span.end() {
+            return Ok(Stop::End);
+        }
+        if self.stats.steps >= self.max_steps {
+            let (unknown, step) = (self.name(self.last.worst), self.last.sources.length);
+            return Err(IntegrateError::TooManySteps {
+                steps: self.stats.steps,
+                unknown,
+                t: self.time(),
+                step,
+            });
+        }
+        let plan = self.find_step()?;
+        self.advance(plan)?;
+        Ok(if !plan.reaches_corner {
+            Stop::Step
+        } else if self.time() >= *self.span.end() {
+            Stop::End
+        } else {
+            self.stats.corners += 1;
+            Stop::Corner
+        })
+    }
+
+    fn time(&self) -> f64 {
+        self.sources.segment_start() + self.offset
+    }
+
+    fn state(&self) -> &[f64] {
+        &self.state
+    }
+
+    fn interpolate_into(&mut self, t: f64, unknowns: &[usize], values: &mut [f64]) {
+        assert_eq!(unknowns.len(), values.len(), "each unknown needs a place");
+        if self.stats.steps == 0 || t >= self.time() - resolution(t) {
+            return values.iter_mut().zip(unknowns).for_each(|(value, &j)| *value = self.state[j]);
+        }
+        let part = ((t - self.last.start) / self.last.sources.length).clamp(0.0, 1.0);
+        self.last.terms.evaluate_into(part, unknowns, values);
+        if self.exact_derivatives_part(part) {
+            values.iter_mut().zip(unknowns).for_each(|(value, &j)| *value += self.spare[j]);
+        }
+    }
+
+    fn stats(&self) -> Stats {
+        self.stats
+    }
+
+    fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+}

@@ -1,0 +1,265 @@
+//! The right side, as a few distinct shapes between their corners.
+
+use rustc_hash::FxHashMap;
+use tractable_decouple::Decoupling;
+use tractable_linalg::SparseMatrix;
+use tractable_model::{LinearSystem, Waveform};
+
+use super::fit::{self, LENGTH};
+use crate::Warning;
+use crate::stepper::resolution;
+
+/// A polynomial for each shape.
+pub type Polynomials = Vec<[f64; LENGTH]>;
+
+/// The sources of a system. Those that differ only in level and offset share a shape, which is
+/// evaluated once.
+pub struct Sources {
+    shapes: Vec<Shape>,
+    /// What a unit of each shape adds to `q`.
+    matrix: SparseMatrix,
+    /// The current segment, on which every shape is smooth.
+    start: f64,
+    end: f64,
+    horizon: f64,
+    left: Vec<f64>,
+    right: Vec<f64>,
+}
+
+struct Shape {
+    waveform: Waveform,
+    curved: bool,
+    /// The inputs with this shape, and how often the system differentiates each.
+    members: Vec<(usize, usize)>,
+    /// The most that any member is differentiated.
+    order: usize,
+    /// The lowest derivative whose jump has been warned of.
+    warned: usize,
+    next_corner: f64,
+    /// The value and slope at the segment's start.
+    line: [f64; 2],
+    peak: f64,
+}
+
+/// A shape that no polynomial fits on the step that was asked for.
+pub struct Misfit {
+    /// One of the inputs with that shape.
+    pub input: usize,
+}
+
+impl Sources {
+    pub fn new(system: &LinearSystem, decoupling: &Decoupling, start: f64, horizon: f64) -> Self {
+        let constant = Waveform::constant(1.0);
+        let mut places = FxHashMap::from_iter([(constant.clone(), 0)]);
+        let mut shapes = vec![Shape::new(constant, start, horizon)];
+        let mut parts = Vec::new();
+        for (j, order) in decoupling.input_orders(system.input_matrix()).into_iter().enumerate() {
+            let normalized = system.inputs()[j].waveform.normalized();
+            parts.push((0, j, normalized.offset));
+            if normalized.scale != 0.0 && system.input_matrix().column(j).len() > 0 {
+                let place = *places.entry(normalized.shape).or_insert_with_key(|waveform| {
+                    shapes.push(Shape::new(waveform.clone(), start, horizon));
+                    shapes.len() - 1
+                });
+                shapes[place].members.push((j, order));
+                shapes[place].order = shapes[place].order.max(order);
+                parts.push((place, j, normalized.scale));
+            }
+        }
+        let mixing = SparseMatrix::from_triplets(shapes.len(), system.inputs().len(), &parts);
+        let matrix = system.input_matrix().multiply(&mixing.transpose());
+        let length = decoupling.index() + 2;
+        let mut sources = Self {
+            shapes,
+            matrix: matrix.filter_map(|value| (value != 0.0).then_some(value)),
+            start,
+            end: start,
+            horizon,
+            left: vec![0.0; length],
+            right: vec![0.0; length],
+        };
+        sources.open_segment();
+        sources
+    }
+
+    /// What a unit of each shape adds to `q`.
+    pub fn matrix(&self) -> &SparseMatrix {
+        &self.matrix
+    }
+
+    pub fn segment_start(&self) -> f64 {
+        self.start
+    }
+
+    pub fn segment_end(&self) -> f64 {
+        self.end
+    }
+
+    pub fn is_curved(&self) -> bool {
+        self.shapes.iter().any(|shape| shape.curved)
+    }
+
+    /// Whether the solution depends on a derivative that the polynomials only approximate.
+    pub fn differentiates_curves(&self) -> bool {
+        self.shapes.iter().any(|shape| shape.curved && shape.order > 0)
+    }
+
+    /// A time well inside the segment, which tells the shapes on which piece they are.
+    fn within(&self) -> f64 {
+        0.5 * (self.start + self.end)
+    }
+
+    fn open_segment(&mut self) {
+        self.start = self.end;
+        let after = self.start + resolution(self.start);
+        // Looking past the horizon gives the last point its limit from the right.
+        let until = self.horizon + 64.0 * resolution(self.horizon).max(resolution(self.start));
+        for shape in self.shapes.iter_mut().filter(|shape| shape.next_corner <= after) {
+            shape.next_corner = shape.waveform.next_corner(after, until).unwrap_or(f64::INFINITY);
+        }
+        let corner = self.shapes.iter().fold(until, |first, shape| shape.next_corner.min(first));
+        let last = self.start < self.horizon && corner >= self.horizon - resolution(self.horizon);
+        self.end = if last { self.horizon } else { corner };
+        let within = self.within();
+        for shape in &mut self.shapes {
+            shape.waveform.derivatives_into(self.start, within, &mut shape.line);
+        }
+    }
+
+    /// Moves on to the next segment, and says whether that makes the solution jump.
+    pub fn cross_corner(&mut self, system: &LinearSystem, warnings: &mut Vec<Warning>) -> bool {
+        let before = self.within();
+        self.open_segment();
+        let (t, after) = (self.start, self.within());
+        let mut jumps = false;
+        for shape in &mut self.shapes {
+            let (left, right) =
+                (&mut self.left[..shape.order + 2], &mut self.right[..shape.order + 2]);
+            shape.waveform.derivatives_into(t, before, left);
+            shape.waveform.derivatives_into(t, after, right);
+            let size = |k: usize| left[k].abs().max(right[k].abs());
+            let noise = |k| 1e-13 * size(k) + 4.0 * resolution(t) * size(k + 1);
+            let jump = |&k: &usize| (left[k] - right[k]).abs() > noise(k).min(f64::MAX);
+            let Some(order) = (0..=shape.order).find(jump) else { continue };
+            jumps = true;
+            for &(input, highest) in &shape.members {
+                if order < highest && highest <= shape.warned {
+                    let input = system.inputs()[input].name.clone();
+                    warnings.push(Warning::Impulse { input, t, order });
+                }
+            }
+            shape.warned = shape.warned.min(order);
+        }
+        jumps
+    }
+
+    /// Fits polynomials in the share of a step that begins `offset` into the segment.
+    ///
+    /// They are a thousand times better than `rtol`, since their derivatives drive the system too.
+    pub fn fit_into(
+        &self,
+        offset: f64,
+        step: f64,
+        rtol: f64,
+        polynomials: &mut Polynomials,
+    ) -> Result<(), Misfit> {
+        polynomials.clear();
+        // At a root or another mild singularity, no step is short enough for a relative fit.
+        let leniency = if step < 1e-9 * (self.end - self.start) { 1.0 } else { 1e-9 };
+        for shape in &self.shapes {
+            let mut coefficients = [0.0; LENGTH];
+            if shape.curved {
+                let fit = fit::fit(&shape.waveform, self.start + offset, step, self.within());
+                let allowed = rtol * (1e-3 * fit.variation + leniency * shape.peak);
+                if !(fit.error <= allowed && allowed.is_finite()) {
+                    return Err(Misfit { input: shape.members[0].0 });
+                }
+                coefficients = fit.coefficients;
+            } else {
+                let [value, slope] = shape.line;
+                (coefficients[0], coefficients[1]) = (value + slope * offset, slope * step);
+            }
+            polynomials.push(coefficients);
+        }
+        Ok(())
+    }
+
+    /// Writes into `derivatives[k]` each shape's derivative `k` at `offset` into the segment, where
+    /// the solution depends on it, and zero elsewhere.
+    pub fn derivatives_into(
+        &mut self,
+        offset: f64,
+        derivatives: &mut [Vec<f64>],
+    ) -> Result<(), Misfit> {
+        let within = self.within();
+        for (place, shape) in self.shapes.iter().enumerate() {
+            let own = &mut self.left;
+            own.fill(0.0);
+            if shape.curved {
+                shape.waveform.derivatives_into(
+                    self.start + offset,
+                    within,
+                    &mut own[..=shape.order],
+                );
+            } else {
+                own[0] = shape.line[0] + shape.line[1] * offset;
+                own[1] = if shape.order > 0 { shape.line[1] } else { 0.0 };
+            }
+            if own.iter().any(|value| !value.is_finite()) {
+                return Err(Misfit { input: shape.members[0].0 });
+            }
+            derivatives.iter_mut().zip(own).for_each(|(all, own)| all[place] = *own);
+        }
+        Ok(())
+    }
+
+    /// Writes into `misses[k]` what derivative `k ≥ 1` of each shape has beyond its polynomial's,
+    /// at the time `t`, which lies at the share `part` of their step.
+    pub fn misses_into(&mut self, step: &StepSources, t: f64, part: f64, misses: &mut [Vec<f64>]) {
+        misses.iter_mut().for_each(|all| all.fill(0.0));
+        let differentiated = |(_, shape): &(_, &Shape)| shape.curved && shape.order > 0;
+        for (place, shape) in self.shapes.iter().enumerate().filter(differentiated) {
+            let exact = &mut self.left[..=shape.order];
+            shape.waveform.derivatives_into(t, step.within, exact);
+            for k in 1..=shape.order {
+                let fitted = fit::derivative(&step.polynomials[place], k, part);
+                misses[k][place] = exact[k] - fitted / step.length.powi(k as i32);
+            }
+        }
+    }
+
+    /// Notes the step for which `step` holds the polynomials.
+    pub fn mark(&self, step: &mut StepSources, length: f64) {
+        (step.within, step.length) = (self.within(), length);
+    }
+}
+
+/// The sources during one step.
+#[derive(Default)]
+pub struct StepSources {
+    pub polynomials: Polynomials,
+    pub length: f64,
+    within: f64,
+}
+
+impl Shape {
+    fn new(waveform: Waveform, start: f64, horizon: f64) -> Self {
+        let curved = !waveform.is_piecewise_linear();
+        let samples = (0..if curved { 64 } else { 0 }).map(|k| {
+            // The golden ratio keeps the samples from falling in step with a period.
+            waveform.value(start + (horizon - start) * (f64::from(k) * 0.618_033_988_75).fract())
+        });
+        let peak = samples.filter(|value| value.is_finite()).fold(0.0, |peak, v| v.abs().max(peak));
+        let (members, line) = (Vec::new(), [0.0; 2]);
+        Self {
+            waveform,
+            curved,
+            members,
+            order: 0,
+            warned: usize::MAX,
+            next_corner: start,
+            line,
+            peak,
+        }
+    }
+}

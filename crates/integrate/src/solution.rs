@@ -1,0 +1,28 @@
+//! Results that are kept in memory.
+
+use tractable_model::Names;
+
+use crate::{Stats, Warning};
+
+/// The outputs of an integration at the output times.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Solution {
+    /// The output times.
+    pub times: Vec<f64>,
+    /// The outputs' names.
+    pub names: Names,
+    /// For each output, its value at each time. At a corner, that is the limit from the right.
+    pub curves: Vec<Vec<f64>>,
+    /// The work done.
+    pub stats: Stats,
+    /// What the curves alone do not show.
+    pub warnings: Vec<Warning>,
+}
+
+impl Solution {
+    /// The values of the output called `name`.
+    pub fn curve(&self, name: &str) -> Option<&[f64]> {
+        self.names.position(name).map(|k| &self.curves[k][..])
+    }
+}

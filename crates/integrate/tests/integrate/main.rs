@@ -1,0 +1,3 @@
+//! Tests of the integrators.
+
+mod linear;
