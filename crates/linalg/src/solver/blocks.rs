@@ -62,3 +62,10 @@ fn strong_components(matrix: &SparseMatrix, column_of: &[u32]) -> (usize, Vec<u3
     }
     (count as usize, component)
 }
+
+/// The number of entries outside the diagonal blocks, for a matrix with a full diagonal.
+pub(super) fn coupling_count(matrix: &SparseMatrix) -> usize {
+    let diagonal: Vec<u32> = (0..matrix.rows() as u32).collect();
+    let (_, block_of) = strong_components(matrix, &diagonal);
+    matrix.triplets().filter(|&(i, j, _)| block_of[i] != block_of[j]).count()
+}

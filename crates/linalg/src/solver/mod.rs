@@ -3,14 +3,17 @@
 mod assignment;
 mod blocks;
 mod dense;
+mod fixed;
 mod lists;
 mod matching;
+mod method;
 mod ordering;
 mod pivoted;
 mod reach;
 mod refine;
 mod scaling;
 mod sparse;
+mod trial;
 
 pub use dense::DenseFactors;
 pub(crate) use matching::match_columns;

@@ -1,20 +1,11 @@
-//! The sparse solver: which method is used, and when it is given up.
+//! The phases of the sparse solver.
 
 use std::sync::Arc;
 
-use super::assignment::Assignment;
-use super::blocks::ordered_blocks;
-use super::lists::Lists;
-use super::pivoted::PivotedLu;
+use super::method::{Method, Plan};
 use super::refine::{ACCURATE, System};
-use super::scaling::{Equilibration, power_of_two};
 use super::{Orientation, lend};
-use crate::{Factor, FactorError, Operator, Solve, SparseMatrix};
-
-/// Factors are stable if their trial solves have at most this backward error.
-const STABLE: f64 = 1e-12;
-/// The pivot thresholds to try: the first keeps the factors sparse, and the second is the safest.
-const THRESHOLDS: [f64; 2] = [0.01, 1.0];
+use crate::{Factor, FactorError, Solve, SparseMatrix};
 
 /// The work that sparse matrices of one pattern share: orderings and the layout of the factors.
 ///
@@ -38,28 +29,20 @@ pub struct SparseAnalysis {
     plan: Plan,
 }
 
-#[derive(Clone, Debug)]
-enum Plan {
-    /// The ordered columns of each diagonal block.
-    Pivoted(Arc<Lists>),
-}
-
 /// The factors of a sparse matrix.
 ///
-/// Every factorization is tried on two right sides. If the backward error of a row is above
-/// `1e-12`, other pivots are sought, and if the best are still above it, each solve corrects its
-/// result by iterative refinement. Solves with small matrices always check their residual.
+/// Large matrices are first factored by supernodes on pivots that the analysis fixed, with half
+/// the work if they are symmetric up to the signs of their rows. The factors are tried on three
+/// right sides. If no row has a backward error above `1e-13`, they are used as they are. If one is
+/// above `1e-9`, other pivots are sought, in the end by LU with threshold pivoting on the block
+/// triangular form, with which small matrices start. In all but the first case, each solve checks
+/// its residual and corrects its result by iterative refinement.
 #[derive(Clone, Debug)]
 pub struct SparseFactors {
     analysis: SparseAnalysis,
     method: Method,
     /// The matrix itself, if solves must check their residual.
     checked: Option<SparseMatrix>,
-}
-
-#[derive(Clone, Debug)]
-enum Method {
-    Pivoted(PivotedLu),
 }
 
 impl SparseAnalysis {
@@ -69,9 +52,7 @@ impl SparseAnalysis {
     /// If the matrix is not square or not finite, or if its pattern alone makes it singular.
     pub fn new(matrix: &SparseMatrix) -> Result<Self, FactorError> {
         validate(matrix)?;
-        let plan =
-            Plan::Pivoted(Arc::new(ordered_blocks(matrix, &Assignment::new(matrix)?.row_of)?));
-        Ok(Self { pattern: Arc::new(matrix.map(|_| ())), plan })
+        Ok(Self { plan: Plan::new(matrix)?, pattern: Arc::new(matrix.map(|_| ())) })
     }
 
     /// Factors a matrix of the analysed pattern. A matrix of another pattern is analysed anew.
@@ -83,11 +64,9 @@ impl SparseAnalysis {
             return matrix.factor();
         }
         validate(matrix)?;
-        let trial = Trial::new(matrix);
-        let Plan::Pivoted(blocks) = &self.plan;
-        let (method, _) = pivoted(&trial, blocks, &Assignment::new(matrix)?)?;
-        let checked = Some(matrix.clone());
-        Ok(SparseFactors { analysis: self.clone(), method, checked })
+        let tried = self.plan.factor(matrix)?;
+        let checked = (!tried.is_trusted()).then(|| matrix.clone());
+        Ok(SparseFactors { analysis: self.clone(), method: tried.method, checked })
     }
 
     fn fits(&self, matrix: &SparseMatrix) -> bool {
@@ -95,28 +74,6 @@ impl SparseAnalysis {
         pattern.rows() == matrix.rows()
             && pattern.starts() == matrix.starts()
             && pattern.indices() == matrix.indices()
-    }
-}
-
-/// Factors with pivoting, and returns the trial's backward error too.
-fn pivoted(
-    trial: &Trial,
-    blocks: &Lists,
-    assignment: &Assignment,
-) -> Result<(Method, f64), FactorError> {
-    let [loose, strict] = THRESHOLDS.map(|threshold| {
-        move || {
-            let method =
-                Method::Pivoted(PivotedLu::new(trial.matrix, blocks, assignment, threshold)?);
-            let error = trial.backward_error(&method);
-            Ok((method, error))
-        }
-    });
-    match loose() {
-        Ok(first) if first.1 <= STABLE.sqrt() => Ok(first),
-        Ok(first) => Ok(strict().ok().filter(|second| second.1 < first.1).unwrap_or(first)),
-        Err(FactorError::Singular { .. }) => strict(),
-        Err(error) => Err(error),
     }
 }
 
@@ -130,69 +87,6 @@ fn validate(matrix: &SparseMatrix) -> Result<(), FactorError> {
     }
 }
 
-/// Right sides that show whether factors are stable.
-///
-/// The first is random, and so excites what the matrix amplifies. The second has a random
-/// solution, and so involves every entry.
-struct Trial<'a> {
-    matrix: &'a SparseMatrix,
-    sides: [Vec<f64>; 2],
-}
-
-impl<'a> Trial<'a> {
-    fn new(matrix: &'a SparseMatrix) -> Self {
-        let scales = Equilibration::new(matrix);
-        let mut rng = fastrand::Rng::with_seed(0);
-        let mut random = |exponent| {
-            let centred = rng.f64() - 0.5;
-            (centred + 0.5f64.copysign(centred)) * power_of_two(exponent)
-        };
-        let solution: Vec<f64> = scales.columns.iter().map(|&e| random(e)).collect();
-        let sides = [scales.rows.iter().map(|&e| random(-e)).collect(), matrix.apply(&solution)];
-        Self { matrix, sides }
-    }
-
-    fn backward_error(&self, method: &Method) -> f64 {
-        let (n, orientation) = (self.matrix.rows(), Orientation::Plain);
-        let mut space = vec![0.0; 3 * n + method.work_length(n)];
-        let (x, space) = space.split_at_mut(n);
-        let (residual, space) = space.split_at_mut(n);
-        let (terms, work) = space.split_at_mut(n);
-        let errors = self.sides.iter().map(|b| {
-            x.copy_from_slice(b);
-            method.solve(orientation, x, work);
-            System { matrix: self.matrix, orientation }.backward_error(x, b, residual, terms)
-        });
-        errors.fold(0.0, f64::max)
-    }
-}
-
-impl Method {
-    fn work_length(&self, order: usize) -> usize {
-        match self {
-            Self::Pivoted(_) => order,
-        }
-    }
-
-    fn solve(&self, orientation: Orientation, x: &mut [f64], work: &mut [f64]) {
-        match self {
-            Self::Pivoted(lu) => lu.solve(orientation, x, work),
-        }
-    }
-
-    fn refactor(&mut self, matrix: &SparseMatrix) -> bool {
-        match self {
-            Self::Pivoted(lu) => lu.refactor(matrix),
-        }
-    }
-
-    fn memory(&self) -> usize {
-        match self {
-            Self::Pivoted(lu) => lu.memory(),
-        }
-    }
-}
-
 impl SparseFactors {
     /// Replaces the factors by those of another matrix, on the same pivots while they are stable.
     ///
@@ -201,10 +95,9 @@ impl SparseFactors {
     pub fn refactor(&mut self, matrix: &SparseMatrix) -> Result<(), FactorError> {
         validate(matrix)?;
         if self.analysis.fits(matrix)
-            && self.method.refactor(matrix)
-            && Trial::new(matrix).backward_error(&self.method) <= STABLE
+            && let Some(trusted) = self.method.refactor(matrix)?
         {
-            self.checked = Some(matrix.clone());
+            self.checked = (!trusted).then(|| matrix.clone());
         } else {
             *self = self.analysis.factor(matrix)?;
         }

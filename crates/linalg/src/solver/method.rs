@@ -1,0 +1,143 @@
+//! The sparse factorizations, and the order in which they are tried.
+
+use std::sync::Arc;
+
+use super::Orientation;
+use super::assignment::Assignment;
+use super::blocks::ordered_blocks;
+use super::fixed::{FixedLdu, FixedPlan, Pivots};
+use super::lists::Lists;
+use super::pivoted::PivotedLu;
+use super::trial::Trial;
+use crate::{FactorError, SparseMatrix};
+
+/// Up to this order, pivoting costs less than planning.
+const SMALL: usize = 200;
+/// Fixed pivots are trusted without a check if their trial has at most this backward error.
+const STABLE: f64 = 1e-13;
+/// Factors are kept if their trial has at most this error, which one correction removes.
+const CORRECTABLE: f64 = 1e-9;
+/// The pivot thresholds to try: the first keeps the factors sparse, and the last is the safest.
+const THRESHOLDS: [f64; 2] = [0.01, 1.0];
+
+/// The first method to try on a pattern, with its symbolic work.
+#[derive(Clone, Debug)]
+pub(super) enum Plan {
+    Fixed(Arc<FixedPlan>),
+    /// The ordered columns of each diagonal block.
+    Pivoted(Arc<Lists>),
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Method {
+    Fixed(FixedLdu),
+    Pivoted(PivotedLu),
+}
+
+/// Factors, with the backward error of their trial.
+pub(super) struct Tried {
+    pub method: Method,
+    error: f64,
+}
+
+impl Tried {
+    fn new(method: Method, trial: &Trial) -> Self {
+        Self { error: trial.backward_error(&method), method }
+    }
+
+    /// Whether solves can do without checking their residual. A matrix that needed pivoting is
+    /// too irregular for a few trials to speak for all right sides.
+    pub fn is_trusted(&self) -> bool {
+        matches!(self.method, Method::Fixed(_)) && self.error <= STABLE
+    }
+}
+
+impl Plan {
+    pub fn new(matrix: &SparseMatrix) -> Result<Self, FactorError> {
+        if matrix.rows() > SMALL
+            && let Some(plan) = FixedPlan::new(matrix, Pivots::Diagonal)?
+        {
+            return Ok(Self::Fixed(Arc::new(plan)));
+        }
+        Ok(Self::Pivoted(Arc::new(ordered_blocks(matrix, &Assignment::new(matrix)?.row_of)?)))
+    }
+
+    /// Factors as planned, or else on pivots that suit these values.
+    pub fn factor(&self, matrix: &SparseMatrix) -> Result<Tried, FactorError> {
+        let trial = Trial::new(matrix);
+        let plan = match self {
+            Self::Pivoted(blocks) => return pivoted(&trial, blocks, &Assignment::new(matrix)?),
+            Self::Fixed(plan) => plan,
+        };
+        if let Some(tried) = fixed(&trial, plan)? {
+            return Ok(tried);
+        }
+        if let Some(plan) = FixedPlan::new(matrix, Pivots::Largest)?
+            && let Some(tried) = fixed(&trial, &Arc::new(plan))?
+        {
+            return Ok(tried);
+        }
+        let assignment = Assignment::new(matrix)?;
+        pivoted(&trial, &ordered_blocks(matrix, &assignment.row_of)?, &assignment)
+    }
+}
+
+fn fixed(trial: &Trial, plan: &Arc<FixedPlan>) -> Result<Option<Tried>, FactorError> {
+    let tried = FixedLdu::new(plan, trial.matrix)?.map(|ldu| Tried::new(Method::Fixed(ldu), trial));
+    Ok(tried.filter(|tried| tried.error <= CORRECTABLE))
+}
+
+fn pivoted(trial: &Trial, blocks: &Lists, assignment: &Assignment) -> Result<Tried, FactorError> {
+    let attempt = |threshold| {
+        let lu = PivotedLu::new(trial.matrix, blocks, assignment, threshold)?;
+        Ok(Tried::new(Method::Pivoted(lu), trial))
+    };
+    let [loose, strict] = THRESHOLDS;
+    match attempt(loose) {
+        Ok(first) if first.error <= CORRECTABLE => Ok(first),
+        Ok(first) => {
+            Ok(attempt(strict).ok().filter(|next| next.error < first.error).unwrap_or(first))
+        }
+        Err(FactorError::Singular { .. }) => attempt(strict),
+        Err(error) => Err(error),
+    }
+}
+
+impl Method {
+    /// Factors new values on the same pivots, if those are still good. Says whether the new
+    /// factors [are trusted](Tried::is_trusted).
+    pub fn refactor(&mut self, matrix: &SparseMatrix) -> Result<Option<bool>, FactorError> {
+        let trial = Trial::new(matrix);
+        match self {
+            Self::Fixed(ldu) => Ok(fixed(&trial, ldu.plan())?.map(|tried| {
+                let trusted = tried.is_trusted();
+                *self = tried.method;
+                trusted
+            })),
+            Self::Pivoted(lu) => {
+                Ok((lu.refactor(matrix) && trial.backward_error(self) <= STABLE).then_some(false))
+            }
+        }
+    }
+
+    pub fn work_length(&self, order: usize) -> usize {
+        match self {
+            Self::Fixed(ldu) => ldu.work_length(),
+            Self::Pivoted(_) => order,
+        }
+    }
+
+    pub fn solve(&self, orientation: Orientation, x: &mut [f64], work: &mut [f64]) {
+        match self {
+            Self::Fixed(ldu) => ldu.solve(orientation, x, work),
+            Self::Pivoted(lu) => lu.solve(orientation, x, work),
+        }
+    }
+
+    pub fn memory(&self) -> usize {
+        match self {
+            Self::Fixed(ldu) => ldu.memory(),
+            Self::Pivoted(lu) => lu.memory(),
+        }
+    }
+}
