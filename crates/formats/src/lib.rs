@@ -1,1 +1,22 @@
 //! Matrix Market, MAT, CSV, SPICE raw and SVG files for differential-algebraic models.
+//!
+//! [`Descriptor`] reads a system `E x' = A x + B u`, and [`CurveWriter`] writes a solution.
+//! Every output appears under its name only once it is complete.
+
+pub mod matrix_market;
+
+mod curves;
+mod descriptor;
+mod error;
+mod mat;
+mod output;
+mod size;
+mod text;
+mod vector;
+
+pub use curves::{CurveFormat, CurveWriter};
+pub use descriptor::Descriptor;
+pub use error::FileError;
+pub use mat::MatFile;
+pub use output::OutputFile;
+pub use vector::read_vector;

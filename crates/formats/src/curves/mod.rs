@@ -1,0 +1,146 @@
+//! Curves over time, written a row at a time.
+
+mod plot;
+mod raw;
+mod table;
+mod thinning;
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::{FileError, OutputFile};
+
+/// A kind of file that holds curves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CurveFormat {
+    /// Comma-separated values under a line of names, the first of which is `t`. The numbers read
+    /// back exactly.
+    Csv,
+    /// SPICE's binary raw file, as ngspice writes and loads it.
+    Raw,
+    /// A line plot, with voltages, currents and other curves on axes of their own.
+    Svg,
+}
+
+impl CurveFormat {
+    /// The format that the extension `csv`, `raw` or `svg` names, in either letter case.
+    pub fn from_path(path: impl AsRef<Path>) -> Option<Self> {
+        match path.as_ref().extension()?.to_ascii_lowercase().to_str()? {
+            "csv" => Some(Self::Csv),
+            "raw" => Some(Self::Raw),
+            "svg" => Some(Self::Svg),
+            _ => None,
+        }
+    }
+
+    /// How many curves the format shows, if not all. It takes the first ones, and says so.
+    pub fn most_curves(self) -> Option<usize> {
+        (self == Self::Svg).then_some(plot::MOST_CURVES)
+    }
+}
+
+/// Writes curves to an [`OutputFile`], in memory that does not grow with their length.
+///
+/// ```
+/// use tractable_formats::{CurveFormat, CurveWriter};
+///
+/// # let folder = tempfile::tempdir()?;
+/// let path = folder.path().join("out.csv");
+/// let mut writer = CurveWriter::create(&path, CurveFormat::Csv, "A ramp", &["v(a)", "v(a,b)"])?;
+/// writer.write_row(1e-9, &[0.1, 2.0])?;
+/// writer.finish()?;
+/// assert_eq!(std::fs::read_to_string(&path)?, "t,v(a),\"v(a,b)\"\n1e-9,0.1,2.0\n");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct CurveWriter {
+    path: PathBuf,
+    count: usize,
+    file: OutputFile,
+    encoder: Box<dyn Encoder>,
+}
+
+/// What a format does after its header.
+trait Encoder: Send {
+    fn row(&mut self, file: &mut OutputFile, t: f64, values: &[f64]) -> io::Result<()>;
+
+    fn end(&mut self, _file: &mut OutputFile) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl CurveWriter {
+    /// Starts a file with a curve for each of `names`. CSV has no place for the `title`.
+    ///
+    /// # Errors
+    /// As [`OutputFile::create`].
+    pub fn create(
+        path: impl AsRef<Path>,
+        format: CurveFormat,
+        title: &str,
+        names: &[impl AsRef<str>],
+    ) -> Result<Self, FileError> {
+        let (path, names) = (path.as_ref(), &names.iter().map(AsRef::as_ref).collect::<Vec<_>>());
+        let mut file = OutputFile::create(path)?;
+        let failed = |error| FileError::writing(path, error);
+        let encoder: Box<dyn Encoder> = match format {
+            CurveFormat::Csv => Box::new(table::Table::start(&mut file, names).map_err(failed)?),
+            CurveFormat::Raw => Box::new(raw::Raw::start(&mut file, title, names).map_err(failed)?),
+            CurveFormat::Svg => Box::new(plot::Plot::new(title, names)),
+        };
+        Ok(Self { path: path.into(), count: names.len(), file, encoder })
+    }
+
+    /// Adds the curves' values at time `t`.
+    ///
+    /// # Errors
+    /// If writing fails, or there is not one value for each name.
+    pub fn write_row(&mut self, t: f64, values: &[f64]) -> Result<(), FileError> {
+        if values.len() != self.count {
+            let cause = format!("a row has {} values for {} curves", values.len(), self.count);
+            return Err(FileError::new(&self.path, cause));
+        }
+        let written = self.encoder.row(&mut self.file, t, values);
+        written.map_err(|error| FileError::writing(&self.path, error))
+    }
+
+    /// Completes the file and puts it in its place. Dropping the writer instead leaves no trace.
+    ///
+    /// # Errors
+    /// As [`OutputFile::finish`].
+    pub fn finish(mut self) -> Result<(), FileError> {
+        self.encoder.end(&mut self.file).map_err(|error| FileError::writing(&self.path, error))?;
+        self.file.finish()
+    }
+}
+
+impl std::fmt::Debug for CurveWriter {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("CurveWriter").field("path", &self.path).finish_non_exhaustive()
+    }
+}
+
+/// What a curve measures, as far as its name tells.
+#[derive(Clone, Copy, PartialEq)]
+enum Quantity {
+    Voltage,
+    Current,
+    Other,
+}
+
+impl Quantity {
+    fn of(name: &str) -> Self {
+        match name.as_bytes() {
+            [b'v' | b'V', b'(', ..] => Self::Voltage,
+            [b'i' | b'I', b'(', ..] => Self::Current,
+            _ => Self::Other,
+        }
+    }
+}
+
+/// At most `length` characters, on one line.
+fn one_line(text: &str, length: usize) -> String {
+    let printable = text.chars().map(|c| if c.is_control() { ' ' } else { c });
+    let ellipsis = if text.chars().nth(length).is_some() { "..." } else { "" };
+    printable.take(length - ellipsis.len()).chain(ellipsis.chars()).collect()
+}

@@ -1,0 +1,6 @@
+//! Tests of the file formats.
+
+mod descriptor;
+mod mat;
+mod matrix_market;
+mod output;

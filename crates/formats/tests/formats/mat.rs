@@ -1,0 +1,149 @@
+//! Reading MAT files, which are built here from MathWorks' description.
+
+use std::io::Write;
+
+use tempfile::NamedTempFile;
+use tractable_formats::MatFile;
+use tractable_linalg::SparseMatrix;
+
+#[derive(Clone, Copy, Default)]
+pub struct Builder {
+    big_endian: bool,
+    compressed: bool,
+}
+
+impl Builder {
+    fn ordered<const N: usize>(self, mut little: [u8; N]) -> [u8; N] {
+        if self.big_endian {
+            little.reverse();
+        }
+        little
+    }
+
+    fn words(self, words: &[u32]) -> Vec<u8> {
+        words.iter().flat_map(|word| self.ordered(word.to_le_bytes())).collect()
+    }
+
+    fn element(self, kind: u32, content: &[u8]) -> Vec<u8> {
+        let mut bytes = match content.len() as u32 {
+            length @ 1..=4 => self.words(&[length << 16 | kind]),
+            length => self.words(&[kind, length]),
+        };
+        bytes.extend(content);
+        bytes.resize(bytes.len().next_multiple_of(8), 0);
+        bytes
+    }
+
+    fn doubles(self, values: &[f64]) -> Vec<u8> {
+        self.element(
+            9,
+            &values.iter().flat_map(|v| self.ordered(v.to_le_bytes())).collect::<Vec<_>>(),
+        )
+    }
+
+    fn variable(self, name: &str, flags: u32, shape: &[u32], data: &[u8]) -> Vec<u8> {
+        let flags = self.element(6, &self.words(&[flags, 0]));
+        let head = [flags, self.element(5, &self.words(shape)), self.element(1, name.as_bytes())];
+        let plain = self.element(14, &[&head.concat(), data].concat());
+        if !self.compressed {
+            return plain;
+        }
+        let mut encoder = flate2::write::ZlibEncoder::new(Vec::new(), Default::default());
+        encoder.write_all(&plain).unwrap();
+        let packed = encoder.finish().unwrap();
+        [self.words(&[15, packed.len() as u32]), packed].concat()
+    }
+
+    pub fn dense(self, name: &str, shape: [u32; 2], values: &[f64]) -> Vec<u8> {
+        self.variable(name, 6, &shape, &self.doubles(values))
+    }
+
+    pub fn file(self, variables: &[Vec<u8>]) -> Vec<u8> {
+        let header = format!("{:124}", "MATLAB 5.0 MAT-file").into_bytes();
+        [&header[..], &self.ordered([0, 1]), &self.ordered(*b"IM"), &variables.concat()].concat()
+    }
+
+    fn sample(self) -> Vec<u8> {
+        let pattern =
+            [[1, 0, 1], [0, 1, 3]].map(|words| self.element(5, &self.words(&words))).concat();
+        let shorts = [-3i16, 0, 0, 7].map(|value| self.ordered(value.to_le_bytes())).concat();
+        self.file(&[
+            self.variable("note", 4, &[1, 2], &self.element(16, b"hi")),
+            self.dense("dense", [2, 2], &[1.0, 2.0, 0.0, 0.1]),
+            self.variable(
+                "sparse",
+                5,
+                &[2, 2],
+                &[pattern.clone(), self.doubles(&[4.0, 5.0, 6.0])].concat(),
+            ),
+            self.variable(
+                "flags",
+                0x205,
+                &[2, 2],
+                &[pattern, self.element(9, &[1, 1, 1])].concat(),
+            ),
+            self.variable("shorts", 10, &[2, 2], &self.element(3, &shorts)),
+            self.variable("z", 0x806, &[1, 1], &self.doubles(&[1.0]).repeat(2)),
+            self.variable("cube", 6, &[1, 1, 2], &self.doubles(&[1.0, 2.0])),
+        ])
+    }
+}
+
+pub fn saved(bytes: &[u8]) -> NamedTempFile {
+    let file = NamedTempFile::new().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    file
+}
+
+fn builders() -> impl Iterator<Item = Builder> {
+    (0..4).map(|k| Builder { big_endian: k & 1 > 0, compressed: k & 2 > 0 })
+}
+
+#[test]
+fn reads_either_byte_order_plain_or_compressed() {
+    for builder in builders() {
+        let file = MatFile::read(saved(&builder.sample())).unwrap();
+        for (name, rows) in [
+            ("dense", [[1.0, 0.0], [2.0, 0.1]]),
+            ("sparse", [[0.0, 5.0], [4.0, 6.0]]),
+            ("flags", [[0.0, 1.0], [1.0, 1.0]]),
+            ("shorts", [[-3.0, 0.0], [0.0, 7.0]]),
+        ] {
+            assert_eq!(file.matrix(name).unwrap(), SparseMatrix::from_rows(&rows), "{name}");
+        }
+        for (name, cause) in
+            [("note", "text"), ("z", "complex"), ("cube", "3 dim"), ("x", "`dense`")]
+        {
+            assert!(file.matrix(name).unwrap_err().cause().contains(cause), "{name}");
+        }
+    }
+}
+
+#[test]
+fn other_versions_are_refused_by_name() {
+    let mut hdf5 = Builder::default().file(&[]);
+    hdf5[125] = 2;
+    let version_4 = Builder::default().words(&[0, 1, 1, 0, 2, 65, 0, 0]);
+    for (bytes, cause) in [(&hdf5[..], "7.3"), (&version_4, "version 4"), (b"hello", "not a MAT")] {
+        assert!(MatFile::read(saved(bytes)).unwrap_err().cause().contains(cause), "{cause}");
+    }
+}
+
+#[test]
+fn damage_causes_no_panic_and_checksums_catch_it() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for builder in builders() {
+        let sample = builder.sample();
+        let expected = MatFile::read(saved(&sample)).unwrap().matrix("sparse").unwrap();
+        assert!(MatFile::read(saved(&sample[..sample.len() - 3])).is_err());
+        for position in (124..sample.len()).cycle().take(1500) {
+            let mut bytes = sample.clone();
+            bytes[position] = if rng.bool() { rng.u8(..) } else { rng.u8(..16) };
+            let Ok(file) = MatFile::read(saved(&bytes)) else { continue };
+            for name in file.names() {
+                let intact = file.matrix(name).ok().is_none_or(|matrix| matrix == expected);
+                assert!(intact || name != "sparse" || !builder.compressed, "byte {position}");
+            }
+        }
+    }
+}
