@@ -1,1 +1,33 @@
 //! SPICE netlists, modified nodal analysis and an index monitor.
+//!
+//! A [`Circuit`] is read from a netlist and offers its equations as a
+//! [`LinearSystem`](tractable_model::LinearSystem). Its [`Analysis`] tells three things apart, and
+//! names the elements behind each: a higher index, a singular circuit, a missing operating point.
+//!
+//! ```
+//! use tractable_circuit::Circuit;
+//!
+//! let circuit = Circuit::parse("A capacitor across a source\nV1 a 0 SIN(0 1 1k)\nC1 a 0 1u\n.end")?;
+//! let analysis = circuit.analyze();
+//! assert_eq!(analysis.index(), Some(2));
+//! assert_eq!(analysis.culprits()[0].to_string(), "cv-loop: v1, c1");
+//! # Ok::<(), tractable_circuit::ReadError>(())
+//! ```
+
+mod circuit;
+mod coupling;
+mod diagnostic;
+mod mna;
+mod monitor;
+mod names;
+mod netlist;
+mod network;
+mod probe;
+mod start;
+
+pub use circuit::{Circuit, Transient};
+pub use diagnostic::{Diagnostic, ReadError};
+pub use monitor::{Analysis, Culprit, CulpritKind, Effect};
+pub use netlist::looks_like_netlist;
+pub use probe::ProbeError;
+pub use start::{OverriddenCondition, StartError};

@@ -59,17 +59,17 @@ pub(super) fn apply<I: Interpreter>(
     let mut on = Composer(interpreter);
     let value = match (primitive, arguments) {
         (Some(op), _) => (op.arity() == arguments.len()).then(|| on.0.apply(op, arguments)),
-        (None, &[x]) => on.unary(name, x),
-        (None, &[x, y]) => on.binary(name, x, y),
         (None, &[first, ref rest @ ..]) if matches!(name, "min" | "max") => {
             rest.iter().try_fold(first, |x, &y| on.binary(name, x, y))
         }
+        (None, &[x]) => on.unary(name, x),
+        (None, &[x, y]) => on.binary(name, x, y),
         (None, &[x, y, z]) => on.ternary(name, x, y, z),
         _ => None,
     };
     value.ok_or_else(|| {
         let wanted = match name {
-            "min" | "max" => "two or more arguments",
+            "min" | "max" => "one or more arguments",
             "pow" | "pwr" | "pwrs" | "atan2" | "hypot" => "two arguments",
             "if" | "ternary_fcn" | "limit" => "three arguments",
             _ => "one argument",

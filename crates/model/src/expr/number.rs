@@ -40,7 +40,9 @@ pub fn spice_number(text: &str) -> Option<(f64, usize)> {
         decimal.digits *= factor;
         decimal.exponent += exponent;
     }
-    at += text[at..].find(|c: char| !c.is_alphabetic()).unwrap_or(text.len() - at);
+    // Any other letter is likelier a garbled micro sign than a unit.
+    let is_unit = |c: char| c.is_ascii_alphabetic() || "\u{3a9}\u{3c9}\u{2126}".contains(c);
+    at += text[at..].find(|c| !is_unit(c)).unwrap_or(text.len() - at);
     Some((if bytes[0] == b'-' { -decimal.value() } else { decimal.value() }, at))
 }
 

@@ -1,0 +1,234 @@
+//! The cards that start with a dot.
+
+use tractable_linalg::Refereed;
+
+use super::builder::Builder;
+use super::links::Target;
+use super::tokens::{Tokens, assignments, outputs};
+use crate::Transient;
+use crate::diagnostic::suggestion;
+
+/// Cards that ask for other analyses or other forms of output.
+const PASSED_OVER: [&str; 33] = [
+    ".ac",
+    ".dc",
+    ".noise",
+    ".tf",
+    ".sens",
+    ".pz",
+    ".disto",
+    ".four",
+    ".fourier",
+    ".fft",
+    ".sp",
+    ".pss",
+    ".hb",
+    ".net",
+    ".meas",
+    ".measure",
+    ".probe",
+    ".probe64",
+    ".plot",
+    ".graph",
+    ".save",
+    ".watch",
+    ".wave",
+    ".width",
+    ".backanno",
+    ".protect",
+    ".unprotect",
+    ".prot",
+    ".unprot",
+    ".csparam",
+    ".savebias",
+    ".result",
+    ".autoconverge",
+];
+
+/// Cards that are read, here or earlier.
+const READ: [&str; 14] = [
+    ".tran", ".op", ".print", ".ic", ".nodeset", ".temp", ".options", ".param", ".func", ".subckt",
+    ".ends", ".include", ".global", ".model",
+];
+
+/// Options that add or change elements, each with the value at which it does not.
+const ALTERING: [(&str, f64); 7] = [
+    ("rshunt", f64::INFINITY),
+    ("gshunt", 0.0),
+    ("cshunt", 0.0),
+    ("gfloat", 0.0),
+    ("rseries", 0.0),
+    ("scale", 1.0),
+    ("scalm", 1.0),
+];
+
+/// What must be known before the elements are read.
+pub(super) struct Settings {
+    pub transient: Option<Transient>,
+    pub temperature: Refereed,
+    pub nominal_temperature: Refereed,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let room = Refereed::from_decimal(27.0);
+        Self { transient: None, temperature: room, nominal_temperature: room }
+    }
+}
+
+fn is_options(word: &str) -> bool {
+    word.len() >= 4 && ".options".starts_with(word)
+}
+
+impl<'a> Builder<'a> {
+    pub fn read_settings(&mut self) {
+        // The temperature comes first, since parameters may depend on it.
+        for is_early in [true, false] {
+            for card in &self.outline.blocks[0].controls {
+                self.place = card.place;
+                let mut fields = Tokens::new(self.deck.text(card));
+                let word = fields.next().unwrap_or_default();
+                let read = match (word, is_early) {
+                    (".temp", true) => self.temperature(fields),
+                    (_, true) if is_options(word) => self.options(word, fields),
+                    (".tran", false) => self.transient(fields),
+                    _ => Ok(()),
+                };
+                if let Err(cause) = read {
+                    self.log.error(card.place, format!("`{word}`: {cause}"));
+                }
+            }
+            self.scopes.temperature = Some(self.settings.temperature.into());
+            self.scopes.settle(&mut self.log);
+        }
+    }
+
+    pub fn control(&mut self, mut fields: Tokens<'a>) -> Result<(), String> {
+        let word = fields.next().unwrap_or_default();
+        match word {
+            ".op" => {}
+            _ if word == ".tran" || word == ".temp" || is_options(word) => {
+                if self.instance.block != 0 {
+                    return Err(format!("`{word}` is not supported inside a subcircuit"));
+                }
+            }
+            ".ic" | ".nodeset" => {
+                self.conditions(word == ".nodeset", fields)
+                    .map_err(|cause| format!("`{word}`: {cause}"))?;
+            }
+            ".print" => {
+                const OTHERS: [&str; 8] =
+                    ["ac", "dc", "noise", "disto", "sens", "hb", "sp", "homotopy"];
+                let analysis = fields.peek().unwrap_or_default();
+                if OTHERS.contains(&analysis) || self.instance.block != 0 {
+                    self.log.pass_over(self.place, &format!(".print {analysis}"));
+                } else {
+                    let _ = fields.take_word("tran") || fields.take_word("op");
+                    outputs(fields.rest())
+                        .into_iter()
+                        .for_each(|text| self.link(Target::Output(text)));
+                }
+            }
+            _ if PASSED_OVER.contains(&word) => self.log.pass_over(self.place, word),
+            _ => {
+                let is_real = [".step", ".if", ".alter", ".data"].contains(&word);
+                let hint = if is_real { String::new() } else { suggestion(word, READ) };
+                return Err(format!("the card `{word}` is not supported{hint}"));
+            }
+        }
+        Ok(())
+    }
+
+    fn transient(&mut self, fields: Tokens<'_>) -> Result<(), String> {
+        let (mut times, mut uic) = (Vec::new(), false);
+        for field in fields {
+            match field {
+                "uic" | "noop" | "skipbp" => uic = true,
+                "startup" | "steady" | "nodiscard" | "sweep" => {
+                    return Err(format!("`{field}` is not supported"));
+                }
+                _ => times.push(self.real(field)?),
+            }
+        }
+        // The fourth is a limit on the step, which error control makes needless.
+        let (step, stop, start) = match times[..] {
+            [stop] => (0.0, stop, 0.0),
+            [step, stop] => (step, stop, 0.0),
+            [step, stop, start] | [step, stop, start, _] => (step, stop, start),
+            _ => return Err("expected `step stop [start [max_step]] [uic]`".into()),
+        };
+        if step < 0.0 {
+            return Err("the step must not be negative".into());
+        }
+        if start < 0.0 {
+            self.log.notice(self.place, "the start time is negative, so output begins at 0");
+        }
+        let start = start.max(0.0);
+        if stop <= start {
+            return Err(format!("the stop time {stop:?} must lie after the start time {start:?}"));
+        }
+        if self.settings.transient.is_some() {
+            self.log.pass_over(self.place, "every .tran but the first");
+        }
+        self.settings.transient.get_or_insert(Transient {
+            step: (step > 0.0).then_some(step),
+            stop,
+            start,
+            uic,
+        });
+        Ok(())
+    }
+
+    fn temperature(&mut self, mut fields: Tokens<'_>) -> Result<(), String> {
+        fields.take_word("=");
+        self.settings.temperature =
+            self.exact(fields.next().ok_or("the temperature is missing")?)?;
+        if fields.next().is_some() {
+            self.log.pass_over(self.place, "every temperature but the first");
+        }
+        Ok(())
+    }
+
+    fn options(&mut self, word: &str, mut fields: Tokens<'_>) -> Result<(), String> {
+        while let Some(name) = fields.next() {
+            let value = if fields.take_word("=") { fields.next() } else { None };
+            let neutral = ALTERING.iter().find(|option| option.0 == name).map(|option| option.1);
+            match (name, value) {
+                ("temp", Some(text)) => self.settings.temperature = self.exact(text)?,
+                ("tnom", Some(text)) => self.settings.nominal_temperature = self.exact(text)?,
+                ("temp" | "tnom", None) => return Err(format!("expected `{name}=value`")),
+                _ if neutral.is_some()
+                    && value.and_then(|text| self.real(text).ok()) != neutral =>
+                {
+                    return Err(format!(
+                        "the option `{name}` changes the circuit, and is not supported"
+                    ));
+                }
+                _ => self.log.pass_over(self.place, word),
+            }
+        }
+        Ok(())
+    }
+
+    fn conditions(&mut self, is_hint: bool, fields: Tokens<'_>) -> Result<(), String> {
+        for (quantity, text) in assignments(fields.rest())? {
+            let value = self.real(text)?;
+            let target = match Tokens::new(quantity).collect::<Vec<_>>()[..] {
+                ["v", node] | ["v", node, "0" | "gnd"] => {
+                    Target::Voltage { node: self.node_path(node), value, is_hint }
+                }
+                ["i", _] | ["all"] if is_hint => continue,
+                ["i", inductor] => {
+                    Target::Current(format!("{}{inductor}", self.instance.prefix), value)
+                }
+                _ => {
+                    return Err(format!(
+                        "expected `v(node)=value` or `i(inductor)=value`, found `{quantity}`"
+                    ));
+                }
+            };
+            self.link(target);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,148 @@
+//! Element cards in general, controlled sources and couplings.
+
+use num_traits::One;
+use tractable_linalg::Refereed;
+
+use super::builder::Builder;
+use super::links::Target;
+use super::tokens::{Tokens, assignments};
+use crate::diagnostic::list;
+use crate::network::{Element, GROUND, Kind};
+
+impl<'a> Builder<'a> {
+    pub fn element(&mut self, name: &str, fields: Tokens<'a>) -> Result<(), String> {
+        let devices = match name.bytes().next().unwrap_or_default() {
+            b'r' => return self.passive(Kind::Resistor, name, fields),
+            b'c' => return self.passive(Kind::Capacitor, name, fields),
+            b'l' => return self.passive(Kind::Inductor, name, fields),
+            b'v' => return self.source(Kind::VoltageSource, name, fields),
+            b'i' => return self.source(Kind::CurrentSource, name, fields),
+            b'e' => return self.controlled(Kind::VoltageGain, name, fields),
+            b'f' => return self.controlled(Kind::CurrentGain, name, fields),
+            b'g' => return self.controlled(Kind::Transconductance, name, fields),
+            b'h' => return self.controlled(Kind::Transresistance, name, fields),
+            b'k' => return self.coupling(name, fields),
+            b'a' => "code models",
+            b'b' => "behavioural sources",
+            b'd' => "diodes",
+            b'j' => "junction field-effect transistors",
+            b'm' => "MOSFETs",
+            b'q' => "bipolar transistors",
+            b's' | b'w' => "switches",
+            b'o' | b'p' | b't' | b'y' => "transmission lines",
+            b'u' => "distributed RC lines and digital devices",
+            b'z' => "MESFETs",
+            b'n' => "compiled device models",
+            _ => return Err("this is no element or card; a comment starts with `*`".into()),
+        };
+        Err(format!(
+            "{devices} are not supported, only R, C, L, K, V, I, E, F, G, H and X elements"
+        ))
+    }
+
+    pub fn nodes(&mut self, fields: &mut Tokens<'_>, what: &str) -> Result<[u32; 2], String> {
+        match [fields.positional(), fields.positional()] {
+            [Some(a), Some(b)] => Ok([self.node(a), self.node(b)]),
+            _ => Err(format!("expected two {what}")),
+        }
+    }
+
+    /// Adds an element, of which `copies` lie in parallel, and returns its number.
+    pub fn add(
+        &mut self,
+        name: &str,
+        kind: Kind,
+        nodes: [u32; 2],
+        value: u32,
+        copies: Option<Refereed>,
+    ) -> u32 {
+        self.scratch.clear();
+        self.scratch.extend([&self.instance.prefix, name]);
+        let number = self.network.names.push(&self.scratch);
+        self.places.push(self.place);
+        let branch = self.network.branch_count;
+        if kind.has_branch() {
+            self.network.branch_count += 1;
+            self.copies.extend(copies.map(|copies| (number, copies)));
+        }
+        self.network.elements.push(Element { kind, nodes, control: [GROUND; 2], value, branch });
+        number
+    }
+
+    /// The card's `m`, if it has one, times the instance's.
+    pub fn copies(&mut self, own: Option<&str>) -> Result<Option<Refereed>, String> {
+        let own = own.map(|text| self.multiplier(text)).transpose()?;
+        Ok(own.into_iter().chain(self.instance.multiplier).reduce(|a, b| a * b))
+    }
+
+    fn controlled(&mut self, kind: Kind, name: &str, mut fields: Tokens<'a>) -> Result<(), String> {
+        const FORMS: [&str; 10] =
+            ["poly", "value", "vol", "cur", "table", "tbl", "laplace", "freq", "chebyshev", "pwl"];
+        let nodes = self.nodes(&mut fields, "nodes")?;
+        let _ = ["vcvs", "vccs", "cccs", "ccvs"].iter().any(|word| fields.take_word(word));
+        // A node may be called `vol`, but then no bracket or `=` follows it.
+        let mut after = fields.clone();
+        let word = after.next().unwrap_or_default();
+        let form = word.split('{').next().unwrap_or_default();
+        if FORMS.contains(&form)
+            && (word != form || after.rest().starts_with(['(', '{', '=', '\'']))
+        {
+            return Err(format!(
+                "{} sources are not supported, only a constant gain",
+                form.to_uppercase()
+            ));
+        }
+        let (mut control, mut sensed) = ([GROUND; 2], None);
+        if kind.senses_current() {
+            sensed =
+                Some(fields.positional().ok_or("expected the name of the controlling source")?);
+        } else {
+            control = self.nodes(&mut fields, "controlling nodes")?;
+        }
+        let (mut gain, mut own) = (fields.positional(), None);
+        for (key, text) in assignments(fields.rest().trim_start_matches(')'))? {
+            match key {
+                "gain" if gain.is_none() => gain = Some(text),
+                "m" => own = Some(text),
+                _ => return Err(unsupported(key)),
+            }
+        }
+        let gain = self.exact(gain.ok_or("the gain is missing")?)?;
+        let copies = self.copies(own)?;
+        let factor = copies.filter(|_| !kind.has_branch()).unwrap_or(Refereed::one());
+        let value = self.network.add_value(gain * factor);
+        let number = self.add(name, kind, nodes, value, copies);
+        self.network.elements[number as usize].control = control;
+        if let Some(sensed) = sensed {
+            self.link(Target::Control(number, sensed));
+        }
+        Ok(())
+    }
+
+    fn coupling(&mut self, name: &str, mut fields: Tokens<'a>) -> Result<(), String> {
+        let mut inductors: Vec<_> = std::iter::from_fn(|| fields.positional()).collect();
+        let coefficient = match assignments(fields.rest().trim_start_matches(')'))?[..] {
+            [] => inductors.pop(),
+            [("k", text)] => Some(text),
+            [.., (key, _)] => return Err(unsupported(key)),
+        };
+        if inductors.last().is_some_and(|last| super::scope::plain_number(last).is_some()) {
+            return Err(format!(
+                "magnetic core models such as `{}` are not supported",
+                list(coefficient)
+            ));
+        }
+        let Some(coefficient) = coefficient.filter(|_| inductors.len() >= 2) else {
+            return Err("expected two or more inductors and their coupling coefficient".into());
+        };
+        let coefficient = self.exact(coefficient)?;
+        let value = self.network.add_value(coefficient);
+        let number = self.add(name, Kind::Coupling, [GROUND; 2], value, None);
+        self.link(Target::Coupling(number, inductors));
+        Ok(())
+    }
+}
+
+pub(super) fn unsupported(parameter: &str) -> String {
+    format!("the parameter `{parameter}` is not supported")
+}

@@ -1,0 +1,226 @@
+//! References to elements and nodes, resolved once all of them are known.
+
+use std::collections::BTreeMap;
+
+use num_traits::Zero;
+use rustc_hash::{FxHashMap, FxHashSet};
+use tractable_model::{Input, Probe, Waveform};
+
+use super::builder::Builder;
+use super::log::Place;
+use crate::coupling::{Coupling, couple};
+use crate::diagnostic::{list, suggestion};
+use crate::network::{GROUND, Kind};
+use crate::probe::{UNIT_INPUT, resolve};
+
+pub(super) struct Link<'a> {
+    place: Place,
+    /// The prefix of the instance in which names are meant.
+    prefix: String,
+    target: Target<'a>,
+}
+
+pub(super) enum Target<'a> {
+    /// An F or H source, and the element whose current it senses.
+    Control(u32, &'a str),
+    /// A K card and its inductors.
+    Coupling(u32, Vec<&'a str>),
+    Voltage {
+        node: String,
+        value: f64,
+        is_hint: bool,
+    },
+    Current(String, f64),
+    Output(&'a str),
+}
+
+/// Why a link fails; none if the cause has been reported already.
+type Failure = Option<String>;
+
+#[derive(Default)]
+struct Couplings {
+    pairs: Vec<Coupling>,
+    seen: FxHashSet<[u32; 2]>,
+}
+
+impl<'a> Builder<'a> {
+    pub fn link(&mut self, target: Target<'a>) {
+        self.links.push(Link { place: self.place, prefix: self.instance.prefix.clone(), target });
+    }
+
+    /// Completes the network and the conditions, and returns the outputs of `.print`.
+    pub fn resolve_links(&mut self, parameters: &FxHashMap<String, f64>) -> Vec<Probe> {
+        // Nodes of refused elements are unknown, and errors about them would mislead.
+        let is_complete = !self.log.has_errors();
+        let (mut couplings, mut outputs) = (Couplings::default(), Vec::new());
+        for Link { place, prefix, target } in std::mem::take(&mut self.links) {
+            self.place = place;
+            let (owner, result) = match target {
+                Target::Control(source, name) => (Some(source), self.sense(source, &prefix, name)),
+                Target::Coupling(card, names) => {
+                    (Some(card), self.pair(card, &prefix, &names, &mut couplings))
+                }
+                _ if !is_complete || self.log.is_full() => continue,
+                Target::Voltage { node, value, is_hint } => {
+                    (None, self.set_voltage(&node, value, is_hint))
+                }
+                Target::Current(name, value) => (None, self.set_current(&name, value)),
+                Target::Output(text) => {
+                    outputs.push((place, text));
+                    continue;
+                }
+            };
+            if let Err(Some(cause)) = result {
+                let name = owner
+                    .map(|owner| format!("`{}`: ", &self.network.names[owner][prefix.len()..]));
+                self.log.error(place, name.unwrap_or_default() + &cause);
+            }
+        }
+        for list in [&mut self.conditions.voltages, &mut self.conditions.currents] {
+            *list = list.iter().copied().collect::<BTreeMap<_, _>>().into_iter().collect();
+        }
+        if self.log.has_errors() {
+            return Vec::new();
+        }
+        for group in couple(&mut self.network, &couplings.pairs) {
+            let card = group.iter().find(|&&k| self.network.element(k).kind == Kind::Coupling);
+            let place = card.map(|&k| self.places[k as usize]).unwrap_or_default();
+            let names = list(group.iter().map(|&k| &self.network.names[k]));
+            let message = format!(
+                "the inductance matrix of {names} is indefinite: no real inductors are coupled like \
+                 this, and the currents can grow without bound"
+            );
+            self.log.notice(place, message);
+        }
+        self.outputs(outputs, parameters)
+    }
+
+    /// The element `name`, looked for in the instance `prefix` and then in those around it.
+    fn find(&self, prefix: &str, name: &str) -> Result<u32, Failure> {
+        let ends = prefix.rmatch_indices('.').map(|(at, _)| at + 1).chain([0]);
+        for path in ends.map(|end| format!("{}{name}", &prefix[..end])) {
+            if let Some(number) = self.network.names.get(&path) {
+                return Ok(number);
+            }
+            if self.others.get(&path).is_some() && !name.starts_with('x') {
+                return Err(None);
+            }
+        }
+        let known = self.network.names.iter().take(if self.log.is_full() { 0 } else { usize::MAX });
+        let hint = suggestion(name, known.filter_map(|known| known.strip_prefix(prefix)));
+        Err(Some(format!("there is no element `{name}`{hint}")))
+    }
+
+    fn sense(&mut self, source: u32, prefix: &str, name: &str) -> Result<(), Failure> {
+        let sensed = self.find(prefix, name)?;
+        if !self.network.element(sensed).kind.has_branch() {
+            return Err(Some(format!(
+                "the current of `{name}` cannot control a source; put a voltage source of 0 V in series and name that"
+            )));
+        }
+        let element = &mut self.network.elements[source as usize];
+        element.control[0] = sensed;
+        // The unknown is the current of all copies together.
+        if let Some(&copies) = self.copies.get(&sensed) {
+            let gain = &mut self.network.values[element.value as usize];
+            *gain = *gain / copies;
+        }
+        Ok(())
+    }
+
+    fn pair(
+        &self,
+        card: u32,
+        prefix: &str,
+        names: &[&str],
+        couplings: &mut Couplings,
+    ) -> Result<(), Failure> {
+        let network = &self.network;
+        let coefficient = network.value(network.element(card));
+        let mut earlier: Vec<(u32, &str)> = Vec::new();
+        for &name in names {
+            let inductor = self.find(prefix, name)?;
+            let element = network.element(inductor);
+            if element.kind != Kind::Inductor || network.is_negative(element) {
+                return Err(Some(format!("`{name}` is not an inductor with a positive value")));
+            }
+            for &(other, other_name) in &earlier {
+                let inductors = [other.min(inductor), other.max(inductor)];
+                if other == inductor {
+                    return Err(Some(format!("`{name}` cannot be coupled to itself")));
+                }
+                if !couplings.seen.insert(inductors) {
+                    return Err(Some(format!("`{other_name}` and `{name}` are coupled twice")));
+                }
+                let values = inductors.map(|k| network.value(network.element(k)));
+                if !coefficient.is_zero() && !values.iter().any(Zero::is_zero) {
+                    couplings.pairs.push(Coupling { card, inductors, coefficient });
+                }
+            }
+            earlier.push((inductor, name));
+        }
+
+        Ok(())
+    }
+
+    fn set_voltage(&mut self, name: &str, value: f64, is_hint: bool) -> Result<(), Failure> {
+        match self.network.find_node(name)? {
+            GROUND if value == 0.0 => {}
+            GROUND => return Err(Some("the ground's voltage is always 0".into())),
+            node if is_hint => self.conditions.hints.push((node, value)),
+            node => self.conditions.voltages.push((node, value)),
+        }
+        Ok(())
+    }
+
+    fn set_current(&mut self, name: &str, value: f64) -> Result<(), Failure> {
+        let number = self.network.find_element(name)?;
+        if self.network.element(number).kind != Kind::Inductor {
+            return Err(Some(format!("`{name}` is no inductor, so its current cannot be set")));
+        }
+        self.conditions.currents.push((number, value));
+        Ok(())
+    }
+
+    fn outputs(
+        &mut self,
+        texts: Vec<(Place, &str)>,
+        parameters: &FxHashMap<String, f64>,
+    ) -> Vec<Probe> {
+        let (mut probes, unit) = (Vec::new(), self.inputs.len());
+        let network = &self.network;
+        for (place, text) in texts {
+            let voltages = network.nodes.iter().skip(1).map(|node| format!("v({node})"));
+            let branches = network.numbered().filter(|(_, element)| element.kind.has_branch());
+            let currents = branches.map(|(number, _)| format!("i({})", &network.names[number]));
+            let expanded: Vec<_> = match text {
+                "v(*)" | "allv" => voltages.collect(),
+                "i(*)" | "alli" => currents.collect(),
+                "all" => voltages.chain(currents).collect(),
+                "time" => continue,
+                _ => vec![
+                    text.strip_suffix("#branch").map_or(text.into(), |name| format!("i({name})")),
+                ],
+            };
+            for text in expanded {
+                match resolve(network, parameters, &text) {
+                    Ok((mut probe, constant)) => {
+                        probe.inputs.extend((constant != 0.0).then_some((unit, constant)));
+                        probes.push(probe);
+                    }
+                    Err(error) if error.is_unsupported => {
+                        let heading = "left out, as an output must be linear in v(...) and i(...)";
+                        self.log.tally(place, heading, &error.name);
+                    }
+                    Err(error) => self.log.error(place, error.to_string()),
+                }
+            }
+        }
+        if probes.iter().flat_map(|probe| &probe.inputs).any(|term| term.0 == unit) {
+            self.inputs.push(Input::new(UNIT_INPUT, Waveform::constant(1.0)));
+        }
+        let mut seen = FxHashSet::default();
+        probes.retain(|probe| seen.insert(probe.name.clone()));
+        probes
+    }
+}

@@ -1,0 +1,221 @@
+//! Independent sources, with the defaults that ngspice gives their waveforms.
+
+use tractable_model::{Exponential, Input, Modulated, PiecewiseLinear, Pulse, Sine, Waveform};
+
+use super::builder::Builder;
+use super::elements::unsupported;
+use super::tokens::Tokens;
+use crate::network::Kind;
+
+const SHAPES: [&str; 7] = ["pulse", "pu", "sin", "sine", "exp", "pwl", "sffm"];
+const SMALL_SIGNAL: [&str; 3] = ["ac", "distof1", "distof2"];
+const UNSUPPORTED: [&str; 10] = [
+    "am", "trnoise", "trrandom", "external", "pat", "file", "repeat", "wavefile", "load", "portnum",
+];
+
+/// The parts of a source's card.
+#[derive(Default)]
+struct Parts<'a> {
+    dc: Option<f64>,
+    shape: Option<(&'a str, Vec<f64>)>,
+    repeat_from: Option<f64>,
+    delay: Option<f64>,
+    multiplier: Option<&'a str>,
+}
+
+impl<'a> Builder<'a> {
+    pub fn source(&mut self, kind: Kind, name: &str, mut fields: Tokens<'a>) -> Result<(), String> {
+        let nodes = self.nodes(&mut fields, "nodes")?;
+        if fields.peek().is_none() {
+            self.log.tally(self.place, "a source without a value is 0", name);
+        }
+        let mut parts = self.parts(fields)?;
+        let copies = self.copies(parts.multiplier)?;
+        let factor =
+            copies.filter(|_| kind == Kind::CurrentSource).map_or(1.0, |m| m.float().value());
+        let dc = parts.dc.map(|dc| factor * dc);
+        let (waveform, dc) = match parts.shape.take() {
+            None if dc.is_some_and(f64::is_infinite) => {
+                return Err("the value is out of range".into());
+            }
+            None => (Waveform::constant(dc.unwrap_or(0.0)), None),
+            Some((shape, values)) => {
+                let waveform = self.waveform(name, shape, &values, &parts, factor);
+                (waveform.map_err(|cause| format!("{}: {cause}", shape.to_uppercase()))?, dc)
+            }
+        };
+        let number = self.add(name, kind, nodes, self.inputs.len() as u32, copies);
+        self.inputs.push(Input::new(&self.network.names[number], waveform));
+        self.conditions.dc.push(dc);
+        Ok(())
+    }
+
+    fn parts(&mut self, mut fields: Tokens<'a>) -> Result<Parts<'a>, String> {
+        let mut parts = Parts { dc: self.single(&mut fields, "the DC value")?, ..Parts::default() };
+        while let Some(word) = fields.next() {
+            let is_assigned = fields.take_word("=");
+            match word {
+                "dc" => match self.single(&mut fields, "the DC value")? {
+                    Some(_) if parts.dc.is_some() => return Err("there are two DC values".into()),
+                    dc => parts.dc = dc.or(parts.dc),
+                },
+                _ if SMALL_SIGNAL.contains(&word) => {
+                    if self.values(&mut fields)?.len() > 2 {
+                        return Err(format!("`{word}` takes a magnitude and a phase at most"));
+                    }
+                }
+                _ if SHAPES.contains(&word) && parts.shape.is_some() => {
+                    return Err("there are two waveforms".into());
+                }
+                _ if SHAPES.contains(&word) => {
+                    let written = fields.clone();
+                    let values = self.values(&mut fields)?;
+                    let mut times = written.take(values.len()).step_by(2);
+                    if word == "pwl" && times.any(|time| time.starts_with('+')) {
+                        return Err(
+                            "PWL: relative times, written with `+`, are not supported".into()
+                        );
+                    }
+                    parts.shape = Some((word, values));
+                }
+                "r" if is_assigned => {
+                    parts.repeat_from = Some(self.real(fields.next().unwrap_or_default())?)
+                }
+                "r" => parts.repeat_from = Some(self.single(&mut fields, "`r`")?.unwrap_or(0.0)),
+                "td" => parts.delay = Some(self.real(fields.next().unwrap_or_default())?),
+                "m" => parts.multiplier = Some(fields.next().unwrap_or_default()),
+                "rser" | "cpar" if fields.next().is_some_and(|text| self.real(text) == Ok(0.0)) => {
+                }
+                _ if is_assigned => return Err(unsupported(word)),
+                _ if UNSUPPORTED.contains(&word) => {
+                    return Err(format!("{} is not supported", word.to_uppercase()));
+                }
+                _ => return Err(format!("`{word}` is out of place")),
+            }
+        }
+        if parts.repeat_from.or(parts.delay).is_some() && !matches!(parts.shape, Some(("pwl", _))) {
+            return Err("`r` and `td` belong to PWL".into());
+        }
+        Ok(parts)
+    }
+
+    fn single(&mut self, fields: &mut Tokens<'_>, what: &str) -> Result<Option<f64>, String> {
+        match self.values(fields)?[..] {
+            [] => Ok(None),
+            [value] => Ok(Some(value)),
+            _ => Err(format!("{what} must be one number")),
+        }
+    }
+
+    /// The values up to the next keyword.
+    fn values(&mut self, fields: &mut Tokens<'_>) -> Result<Vec<f64>, String> {
+        let mut values = Vec::new();
+        loop {
+            let mut after = fields.clone();
+            let Some(field) = after.positional() else { return Ok(values) };
+            let is_word = field.starts_with(char::is_alphabetic);
+            let mut keywords =
+                SHAPES.iter().chain(&SMALL_SIGNAL).chain(&UNSUPPORTED).chain(&["dc"]);
+            if is_word && keywords.any(|&keyword| keyword == field) {
+                return Ok(values);
+            }
+            if is_word && after.rest().starts_with('(') {
+                let hint = crate::diagnostic::suggestion(field, SHAPES);
+                return Err(format!(
+                    "there is no waveform `{field}`, and a function needs braces{hint}"
+                ));
+            }
+            match self.real(field) {
+                Err(_) if field == "r" => return Ok(values),
+                value => values.push(value?),
+            }
+            *fields = after;
+        }
+    }
+
+    /// The waveform, with its levels multiplied by `factor`.
+    fn waveform(
+        &mut self,
+        name: &str,
+        shape: &str,
+        values: &[f64],
+        parts: &Parts<'_>,
+        factor: f64,
+    ) -> Result<Waveform, String> {
+        let most = match shape {
+            "pwl" => return piecewise_linear(values, parts, factor),
+            "pulse" | "pu" => 8,
+            "sffm" => 7,
+            _ => 6,
+        };
+        if !(2..=most).contains(&values.len()) {
+            return Err(format!("expected 2 to {most} values, found {}", values.len()));
+        }
+        // Without a .tran card, edges are jumps and nothing repeats.
+        let (step, stop) = self.settings.transient.map_or((0.0, f64::INFINITY), |transient| {
+            (transient.step.unwrap_or((transient.stop - transient.start) / 1000.0), transient.stop)
+        });
+        let or = |k: usize, default: f64| {
+            values.get(k).copied().filter(|&x| x != 0.0).unwrap_or(default)
+        };
+        let (first, second) = (factor * values[0], factor * values[1]);
+        let built = match shape {
+            "pulse" | "pu" => {
+                if values.get(5) == Some(&0.0) {
+                    let heading = "a PULSE width of 0 means for ever, as in ngspice; for a triangle give a tiny one";
+                    self.log.tally(self.place, heading, name);
+                }
+                // SPICE's default of the stop time differs from for ever only at that very time.
+                let pulse =
+                    Pulse::new(first, second).delay(or(2, 0.0)).rise(or(3, step)).fall(or(4, step));
+                let pulse = pulse.width(or(5, f64::INFINITY)).period(or(6, f64::INFINITY));
+                match or(7, 0.0) {
+                    0.0 => pulse.build(),
+                    count if count > 0.0 && count.fract() == 0.0 => {
+                        pulse.count(count as u64).build()
+                    }
+                    _ => {
+                        return Err(
+                            "the eighth value, the number of pulses, must be a whole number".into(),
+                        );
+                    }
+                }
+            }
+            "exp" => {
+                let delay = or(2, step);
+                Exponential::new(first, second)
+                    .rise(delay, or(3, step))
+                    .fall(or(4, delay + step), or(5, step))
+                    .build()
+            }
+            "sffm" => Modulated::new(second, or(2, 1.0 / stop), or(3, 0.0), or(4, 1.0 / stop))
+                .offset(first)
+                .carrier_phase(or(5, 0.0).to_radians())
+                .signal_phase(or(6, 0.0).to_radians())
+                .build(),
+            _ => Sine::new(second, or(2, 1.0 / stop))
+                .offset(first)
+                .delay(or(3, 0.0))
+                .damping(or(4, 0.0))
+                .phase(or(5, 0.0).to_radians())
+                .build(),
+        };
+        built.map_err(|error| error.to_string())
+    }
+}
+
+fn piecewise_linear(values: &[f64], parts: &Parts<'_>, factor: f64) -> Result<Waveform, String> {
+    if values.len() % 2 == 1 {
+        return Err(format!(
+            "expected pairs of a time and a value, found {} numbers",
+            values.len()
+        ));
+    }
+    let points = values.chunks(2).map(|pair| (pair[0], factor * pair[1]));
+    let line = PiecewiseLinear::new(points).delay(parts.delay.unwrap_or(0.0));
+    let line = match parts.repeat_from {
+        Some(time) if time >= 0.0 => line.repeat_from(time),
+        _ => line,
+    };
+    line.build().map_err(|error| error.to_string())
+}

@@ -1,0 +1,267 @@
+//! The operating point, and the guess from which a transient starts.
+
+use std::fmt::{self, Display};
+
+use num_traits::{One, Zero};
+use petgraph::unionfind::UnionFind;
+use tractable_linalg::{Factor, FactorError, Operator, Refereed, SparseMatrix, solve_refined};
+
+use crate::mna::terms;
+use crate::monitor::{self, Adjacency};
+use crate::network::{GROUND, Kind, Network};
+use crate::{Circuit, Culprit, Effect};
+
+/// What a netlist says of the start. Of several statements on one thing, the last counts.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Conditions {
+    /// For each input, its DC value if it has a waveform too.
+    pub dc: Vec<Option<f64>>,
+    /// `.nodeset`, by node.
+    pub hints: Vec<(u32, f64)>,
+    /// `.ic v(...)`, by node.
+    pub voltages: Vec<(u32, f64)>,
+    /// `.ic i(...)`, by inductor.
+    pub currents: Vec<(u32, f64)>,
+    /// `IC=`, by capacitor or inductor, in rising order.
+    pub elements: Vec<(u32, f64)>,
+}
+
+/// Why a circuit has no operating point or no initial guess.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum StartError {
+    /// The equations have no unique solution at any time, because of these culprits.
+    #[error("{}", monitor::explain(.0, Effect::Singular))]
+    Singular(Vec<Culprit>),
+    /// The circuit is regular, but these culprits leave it no unique state of rest.
+    #[error("{}", monitor::explain(.0, Effect::NoOperatingPoint))]
+    NoOperatingPoint(Vec<Culprit>),
+    /// A solution exists, but floating point does not find it.
+    #[error(
+        "the start cannot be computed, as {0}; look for element values that are extreme or nearly cancel"
+    )]
+    Numerical(String),
+}
+
+impl From<FactorError> for StartError {
+    fn from(error: FactorError) -> Self {
+        Self::Numerical(match error {
+            FactorError::Singular { .. } => "its equations are singular after rounding".into(),
+            other => other.to_string(),
+        })
+    }
+}
+
+/// An initial condition of the netlist that the start does not meet. It displays as a warning.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct OverriddenCondition {
+    /// `v(node)`, `i(inductor)`, or a capacitor's name for its voltage.
+    pub name: String,
+    /// The value that the netlist states.
+    pub stated: f64,
+    /// The value at the start.
+    pub actual: f64,
+}
+
+impl Display for OverriddenCondition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { name, stated, actual } = self;
+        write!(f, "{name} starts at {actual:.6e}, not at the stated {stated:.6e}, ")?;
+        f.write_str("which the rest of the circuit does not allow")
+    }
+}
+
+impl Circuit {
+    /// The unknowns at rest, as `.op` gives them: capacitors are open, inductors are shorts, and a
+    /// source has its DC value, or lacking that its waveform's just before time 0.
+    ///
+    /// ```
+    /// let text = "Divider\nV1 in 0 6\nR1 in out 2\nR2 out 0 1\n.end";
+    /// let point = tractable_circuit::Circuit::parse(text)?.operating_point()?;
+    /// assert!((point[1] - 2.0).abs() < 1e-15);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If there is none, or more than one; the error names the elements at fault.
+    pub fn operating_point(&self) -> Result<Vec<f64>, StartError> {
+        let mut levels = self.levels_before_start();
+        levels.iter_mut().zip(&self.conditions.dc).for_each(|(u, dc)| *u = dc.unwrap_or(*u));
+        self.at_rest(&levels, &monitor::Holds::default())
+    }
+
+    /// The unknowns from which a transient starts. They still have to be made consistent, so only
+    /// their charges and fluxes matter.
+    ///
+    /// Without `UIC` they are the operating point for the waveforms' values, with whatever `.ic`
+    /// names held at its value. With `UIC` they are the initial conditions, 0 where none is given;
+    /// capacitors whose voltages conflict in a loop share their charge.
+    ///
+    /// # Errors
+    /// If the operating point is needed, and there is none or more than one.
+    pub fn initial_guess(&self) -> Result<Vec<f64>, StartError> {
+        if self.uses_initial_conditions() {
+            return self.initial_conditions();
+        }
+        let holds = monitor::Holds::new(&self.network, &self.conditions);
+        self.at_rest(&self.levels_before_start(), &holds)
+    }
+
+    /// The stated initial conditions that `start`, the consistent initial value, does not meet.
+    ///
+    /// # Panics
+    /// If `start` is shorter than the list of unknowns.
+    pub fn overridden_conditions(&self, start: &[f64]) -> Vec<OverriddenCondition> {
+        let (network, conditions) = (&self.network, &self.conditions);
+        let voltages = conditions.voltages.iter().map(|&(node, value)| {
+            (format!("v({})", &network.nodes[node]), [Network::voltage(node), None], value)
+        });
+        let own = conditions.elements.iter().filter(|_| self.uses_initial_conditions());
+        let elements = conditions.currents.iter().chain(own).map(|&(number, value)| {
+            let (element, name) = (network.element(number), &network.names[number]);
+            match network.current(element) {
+                None => (name.to_owned(), element.nodes.map(Network::voltage), value),
+                current => (format!("i({name})"), [current, None], value),
+            }
+        });
+        let unmet = voltages.chain(elements).filter_map(|(name, difference, stated)| {
+            let parts = terms(difference).map(|(unknown, sign)| sign * start[unknown]);
+            let (actual, size) = parts.fold((0.0, 0.0), |sum, x| (sum.0 + x, sum.1 + x.abs()));
+            let tolerance = 1e-6 * stated.abs() + 1e-9 * size + 1e-12;
+            ((actual - stated).abs() > tolerance).then_some(OverriddenCondition {
+                name,
+                stated,
+                actual,
+            })
+        });
+        unmet.collect()
+    }
+
+    fn uses_initial_conditions(&self) -> bool {
+        self.transient.is_some_and(|transient| transient.uic)
+    }
+
+    /// A source that jumps at time 0 finds the circuit at rest on its earlier level.
+    fn levels_before_start(&self) -> Vec<f64> {
+        let level = |input: &tractable_model::Input| {
+            let mut level = [0.0];
+            input.waveform.derivatives_into(0.0, -f64::MIN_POSITIVE, &mut level);
+            level[0]
+        };
+        self.system.inputs().iter().map(level).collect()
+    }
+
+    fn at_rest(&self, levels: &[f64], holds: &monitor::Holds) -> Result<Vec<f64>, StartError> {
+        let pencil = self.system.pencil();
+        let mut held = vec![None; pencil.order()];
+        holds.unknowns.iter().for_each(|&(unknown, value)| held[unknown] = Some(value));
+        let exact = &pencil.exact().expect("a circuit's entries are exact").trailing;
+        let modified = (!holds.unknowns.is_empty()).then(|| hold(exact, &held, Refereed::one()));
+        if let Some(culprits) =
+            monitor::unrest(&self.network, modified.as_ref().unwrap_or(exact), holds)
+        {
+            let analysis = self.analyze();
+            return Err(if analysis.is_regular() {
+                StartError::NoOperatingPoint(culprits)
+            } else {
+                StartError::Singular(analysis.culprits().to_vec())
+            });
+        }
+        let right = self.system.input_matrix().apply(levels);
+        solve_holding(pencil.trailing(), right, &held)
+    }
+
+    fn initial_conditions(&self) -> Result<Vec<f64>, StartError> {
+        let (network, conditions) = (&self.network, &self.conditions);
+        let mut given = vec![0.0; network.nodes.len()];
+        for &(node, value) in conditions.hints.iter().chain(&conditions.voltages) {
+            given[node as usize] = value;
+        }
+        let mut guess = self.capacitor_voltages(&given)?;
+        for &(number, value) in conditions.currents.iter().chain(&conditions.elements) {
+            if let Some(unknown) = network.current(network.element(number)) {
+                guess[unknown] = value;
+            }
+        }
+        Ok(guess)
+    }
+
+    /// Unknowns with which each node holds the charge that the capacitors' conditions put on it.
+    fn capacitor_voltages(&self, given: &[f64]) -> Result<Vec<f64>, StartError> {
+        let (network, stated) = (&self.network, &self.conditions.elements);
+        let wanted = |number: u32| match stated.binary_search_by_key(&number, |entry| entry.0) {
+            Ok(k) => stated[k].1,
+            Err(_) => {
+                let [a, b] = network.element(number).nodes;
+                given[a as usize] - given[b as usize]
+            }
+        };
+        let capacitors = network.numbered().filter(|(_, element)| {
+            element.kind == Kind::Capacitor && !network.value(element).is_zero()
+        });
+
+        // Along a spanning forest the conditions are met without solving, and so without rounding.
+        let mut parts = UnionFind::new(given.len());
+        let forest = capacitors.clone().filter(|(_, c)| parts.union(c.nodes[0], c.nodes[1]));
+        let forest: Vec<_> = forest.map(|(number, _)| number).collect();
+        let (mut voltages, mut held) = (given.to_vec(), vec![Some(0.0); network.order()]);
+        for (node, from, number) in Adjacency::new(network, &forest).forest() {
+            let sign = if network.element(number).nodes[0] == node { 1.0 } else { -1.0 };
+            voltages[node as usize] = voltages[from as usize] + sign * wanted(number);
+            held[node as usize - 1] = None;
+        }
+
+        let mut charges = vec![0.0; network.order()];
+        for (number, capacitor) in capacitors {
+            let [a, b] = capacitor.nodes.map(|node| voltages[node as usize]);
+            let lack = wanted(number) - (a - b);
+            if lack.abs() > 1e-14 * (a.abs() + b.abs()) {
+                let charge = network.value(capacitor).float().value() * lack;
+                terms(capacitor.nodes.map(Network::voltage))
+                    .for_each(|(k, s)| charges[k] += s * charge);
+            }
+        }
+        if charges.iter().any(|&charge| charge != 0.0) {
+            charges = solve_holding(self.system.pencil().leading(), charges, &held)?;
+        }
+        charges.iter_mut().zip(&voltages[GROUND as usize + 1..]).for_each(|(x, v)| *x += v);
+        Ok(charges)
+    }
+}
+
+/// `matrix` with the rows and columns of the held unknowns replaced by those of the identity.
+fn hold<T: Copy>(matrix: &SparseMatrix<T>, held: &[Option<f64>], one: T) -> SparseMatrix<T> {
+    let column = |j: usize| {
+        let kept = matrix.column(j).filter(move |&(i, _)| held[i].is_none() && held[j].is_none());
+        kept.chain(held[j].map(|_| (j, one)))
+    };
+    SparseMatrix::from_columns(held.len(), (0..held.len()).map(column))
+}
+
+/// Solves `matrix x = right`, in which each held unknown's equation gives way to its value.
+fn solve_holding(
+    matrix: &SparseMatrix,
+    mut right: Vec<f64>,
+    held: &[Option<f64>],
+) -> Result<Vec<f64>, StartError> {
+    let known: Vec<_> = held.iter().map(|value| value.unwrap_or(0.0)).collect();
+    matrix.apply_add(-1.0, &known, &mut right);
+    right.iter_mut().zip(held).for_each(|(b, value)| *b = value.unwrap_or(*b));
+    if right.iter().all(|&b| b == 0.0) {
+        return Ok(right);
+    }
+    let matrix = hold(matrix, held, 1.0);
+    let solution = solve_refined(&matrix, &matrix.factor()?, &right).solution;
+
+    // A row is judged against the largest unknown, since all of its own terms may rightly vanish.
+    let largest = solution.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+    let mut sizes: Vec<_> = right.iter().map(|b| b.abs()).collect();
+    matrix.triplets().for_each(|(i, _, entry)| sizes[i] += entry.abs() * largest);
+    matrix.apply_add(-1.0, &solution, &mut right);
+    if right.iter().zip(&sizes).all(|(rest, size)| rest.is_finite() && rest.abs() <= 1e-10 * size) {
+        Ok(solution)
+    } else {
+        Err(StartError::Numerical("rounding keeps its equations from being met".into()))
+    }
+}
