@@ -1,1 +1,2 @@
 //! Benchmarks against peers.
+pub mod klu;

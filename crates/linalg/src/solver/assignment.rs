@@ -27,7 +27,7 @@ pub(super) struct Assignment {
 impl Assignment {
     /// Fails if the pattern of the square `matrix` has no full transversal.
     pub fn new(matrix: &SparseMatrix) -> Result<Self, FactorError> {
-        let start = Equilibration::new(matrix).rows;
+        let start = Equilibration::regardless_of_units(matrix).rows;
         let mut search = Search::new(matrix, &start);
         search.match_tight_entries();
         // Shortest paths can take quadratic time. Past the budget, any completion will do.

@@ -13,12 +13,12 @@ use crate::{FactorError, SparseMatrix};
 
 /// Up to this order, pivoting costs less than planning.
 const SMALL: usize = 200;
-/// Fixed pivots are trusted without a check if their trial has at most this backward error.
-const STABLE: f64 = 1e-13;
-/// Factors are kept if their trial has at most this error, which one correction removes.
-const CORRECTABLE: f64 = 1e-9;
+/// Solves are stable if no row has a larger backward error.
+const STABLE: f64 = 1e-12;
+/// Factors with a larger backward error would need too many corrections.
+const CORRECTABLE: f64 = 1e-7;
 /// The pivot thresholds to try: the first keeps the factors sparse, and the last is the safest.
-const THRESHOLDS: [f64; 2] = [0.01, 1.0];
+const THRESHOLDS: [f64; 2] = [1e-3, 1.0];
 
 /// The first method to try on a pattern, with its symbolic work.
 #[derive(Clone, Debug)]
@@ -34,15 +34,22 @@ pub(super) enum Method {
     Pivoted(PivotedLu),
 }
 
-/// Factors, with the backward error of their trial.
+/// Factors, with the backward errors of their trial without and with refinement.
 pub(super) struct Tried {
     pub method: Method,
     error: f64,
+    refined_error: f64,
 }
 
 impl Tried {
     fn new(method: Method, trial: &Trial) -> Self {
-        Self { error: trial.backward_error(&method), method }
+        let error = trial.plain_error(&method);
+        let refined_error = if error <= STABLE { error } else { trial.refined_error(&method) };
+        Self { method, error, refined_error }
+    }
+
+    fn is_good(&self) -> bool {
+        self.error <= CORRECTABLE && self.refined_error <= STABLE
     }
 
     /// Whether solves can do without checking their residual. A matrix that needed pivoting is
@@ -84,7 +91,7 @@ impl Plan {
 
 fn fixed(trial: &Trial, plan: &Arc<FixedPlan>) -> Result<Option<Tried>, FactorError> {
     let tried = FixedLdu::new(plan, trial.matrix)?.map(|ldu| Tried::new(Method::Fixed(ldu), trial));
-    Ok(tried.filter(|tried| tried.error <= CORRECTABLE))
+    Ok(tried.filter(Tried::is_good))
 }
 
 fn pivoted(trial: &Trial, blocks: &Lists, assignment: &Assignment) -> Result<Tried, FactorError> {
@@ -94,10 +101,11 @@ fn pivoted(trial: &Trial, blocks: &Lists, assignment: &Assignment) -> Result<Tri
     };
     let [loose, strict] = THRESHOLDS;
     match attempt(loose) {
-        Ok(first) if first.error <= CORRECTABLE => Ok(first),
-        Ok(first) => {
-            Ok(attempt(strict).ok().filter(|next| next.error < first.error).unwrap_or(first))
-        }
+        Ok(first) if first.is_good() => Ok(first),
+        Ok(first) => Ok(attempt(strict)
+            .ok()
+            .filter(|next| next.refined_error <= first.refined_error.max(STABLE))
+            .unwrap_or(first)),
         Err(FactorError::Singular { .. }) => attempt(strict),
         Err(error) => Err(error),
     }
@@ -115,7 +123,7 @@ impl Method {
                 trusted
             })),
             Self::Pivoted(lu) => {
-                Ok((lu.refactor(matrix) && trial.backward_error(self) <= STABLE).then_some(false))
+                Ok((lu.refactor(matrix) && trial.plain_error(self) <= STABLE).then_some(false))
             }
         }
     }

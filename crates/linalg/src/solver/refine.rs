@@ -91,13 +91,7 @@ impl System<'_> {
     }
 
     /// The componentwise backward error of `x`. Leaves `b - A x` in `residual`.
-    pub fn backward_error(
-        &self,
-        x: &[f64],
-        b: &[f64],
-        residual: &mut [f64],
-        terms: &mut [f64],
-    ) -> f64 {
+    fn backward_error(&self, x: &[f64], b: &[f64], residual: &mut [f64], terms: &mut [f64]) -> f64 {
         residual.copy_from_slice(b);
         // Terms that underflow carry no digits, and must not count as errors.
         terms.iter_mut().zip(b).for_each(|(size, b)| *size = b.abs() + 1e-290);

@@ -12,9 +12,39 @@ pub(super) struct Equilibration {
 }
 
 impl Equilibration {
-    /// The iteration of Ruiz (2001), on exponents. It treats rows and columns alike.
+    /// Treats rows and columns alike, and changes little in a matrix that is scaled well.
     pub fn new(matrix: &SparseMatrix) -> Self {
-        let (mut rows, mut columns) = (vec![0; matrix.rows()], vec![0; matrix.columns()]);
+        Self::from_start(matrix, vec![0; matrix.rows()], vec![0; matrix.columns()])
+    }
+
+    /// Hardly depends on how the matrix was scaled before, and costs more.
+    ///
+    /// Maxima alone leave many scalings open. This one starts from sweeps towards the least
+    /// squares of the logarithms (Curtis and Reid 1972), which have only one.
+    pub fn regardless_of_units(matrix: &SparseMatrix) -> Self {
+        let (mut rows, mut columns) = (vec![0.0f32; matrix.rows()], vec![0.0; matrix.columns()]);
+        let mut sums = vec![(0.0, 0.0); matrix.rows()];
+        for _ in 0..SWEEPS {
+            for (j, scale) in columns.iter_mut().enumerate() {
+                let nonzero = matrix.column(j).filter(|entry| entry.1 != 0.0);
+                let sizes = nonzero.map(|(i, value)| (i, exponent(value) as f32));
+                let add =
+                    |(sum, count), (i, size): (usize, f32)| (sum + size + rows[i], count + 1.0);
+                let (sum, count): (f32, f32) = sizes.clone().fold((0.0, 0.0), add);
+                *scale = -sum / count.max(1.0);
+                sizes.for_each(|(i, size)| sums[i] = (sums[i].0 + size + *scale, sums[i].1 + 1.0));
+            }
+            for (scale, sums) in rows.iter_mut().zip(&mut sums) {
+                let (sum, count): (f32, f32) = std::mem::take(sums);
+                *scale = -sum / count.max(1.0);
+            }
+        }
+        let whole = |scales: Vec<f32>| scales.into_iter().map(|scale| scale as i32).collect();
+        Self::from_start(matrix, whole(rows), whole(columns))
+    }
+
+    /// The iteration of Ruiz (2001), on exponents.
+    fn from_start(matrix: &SparseMatrix, mut rows: Vec<i32>, mut columns: Vec<i32>) -> Self {
         let mut row_peaks = vec![i32::MIN; matrix.rows()];
         for _ in 0..SWEEPS {
             let mut settled = true;

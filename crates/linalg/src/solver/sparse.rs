@@ -33,10 +33,10 @@ pub struct SparseAnalysis {
 ///
 /// Large matrices are first factored by supernodes on pivots that the analysis fixed, with half
 /// the work if they are symmetric up to the signs of their rows. The factors are tried on three
-/// right sides. If no row has a backward error above `1e-13`, they are used as they are. If one is
-/// above `1e-9`, other pivots are sought, in the end by LU with threshold pivoting on the block
-/// triangular form, with which small matrices start. In all but the first case, each solve checks
-/// its residual and corrects its result by iterative refinement.
+/// right sides. If no row has a backward error above `1e-12`, they are used as they are. If
+/// iterative refinement does not soon get there either, other pivots are sought, in the end by LU
+/// with threshold pivoting on the block triangular form, with which small matrices start. In all
+/// but the first case, each solve checks its residual and refines its result.
 #[derive(Clone, Debug)]
 pub struct SparseFactors {
     analysis: SparseAnalysis,

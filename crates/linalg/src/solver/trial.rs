@@ -2,49 +2,52 @@
 
 use super::Orientation;
 use super::method::Method;
-use super::refine::System;
+use super::refine::{ACCURATE, System};
 use super::scaling::{Equilibration, power_of_two};
 use crate::{Operator, SparseMatrix};
 
-/// Right sides for a matrix, in the units of its rows and columns.
-///
-/// Random ones excite what the matrix amplifies. One with a random solution involves every entry.
+/// Makes up right sides for a matrix, in the units of its rows and columns.
 pub(super) struct Trial<'a> {
     pub matrix: &'a SparseMatrix,
-    sides: [(Orientation, Vec<f64>); 3],
+    scales: Equilibration,
 }
 
 impl<'a> Trial<'a> {
     pub fn new(matrix: &'a SparseMatrix) -> Self {
-        let scales = Equilibration::new(matrix);
-        let mut rng = fastrand::Rng::with_seed(0);
-        let mut random = |exponents: &[i32], sign: i32| -> Vec<f64> {
-            let entry = |exponent: &i32| {
-                let centred = rng.f64() - 0.5;
-                (centred + 0.5f64.copysign(centred)) * power_of_two(sign * exponent)
-            };
-            exponents.iter().map(entry).collect()
-        };
-        let sides = [
-            (Orientation::Plain, random(&scales.rows, -1)),
-            (Orientation::Plain, matrix.apply(&random(&scales.columns, 1))),
-            (Orientation::Transposed, random(&scales.columns, -1)),
-        ];
-        Self { matrix, sides }
+        Self { matrix, scales: Equilibration::new(matrix) }
     }
 
-    /// The largest backward error of a row in any of the solves.
-    pub fn backward_error(&self, method: &Method) -> f64 {
+    /// The largest backward error of a row in plain solves.
+    pub fn plain_error(&self, method: &Method) -> f64 {
+        self.worst(method, f64::INFINITY)
+    }
+
+    /// The same after iterative refinement.
+    pub fn refined_error(&self, method: &Method) -> f64 {
+        self.worst(method, ACCURATE)
+    }
+
+    fn worst(&self, method: &Method, target: f64) -> f64 {
         let n = self.matrix.rows();
-        let mut space = vec![0.0; 3 * n + method.work_length(n)];
-        let (x, space) = space.split_at_mut(n);
-        let (residual, space) = space.split_at_mut(n);
-        let (terms, work) = space.split_at_mut(n);
-        let errors = self.sides.iter().map(|&(orientation, ref b)| {
-            x.copy_from_slice(b);
-            method.solve(orientation, x, work);
-            System { matrix: self.matrix, orientation }.backward_error(x, b, residual, terms)
+        let mut space = vec![0.0; System::WORK * n + method.work_length(n)];
+        let (vectors, work) = space.split_at_mut(System::WORK * n);
+        let mut error = |orientation, x: &mut [f64]| {
+            let mut solve = |x: &mut [f64]| method.solve(orientation, x, work);
+            System { matrix: self.matrix, orientation }.refine(&mut solve, target, x, vectors)
+        };
+        let mut rng = fastrand::Rng::with_seed(0);
+        let mut random = || {
+            let centred = rng.f64() - 0.5;
+            centred + 0.5f64.copysign(centred)
+        };
+        // Random right sides excite what the matrix amplifies.
+        let [mut x, mut y] = [&self.scales.rows, &self.scales.columns].map(|exponents| {
+            exponents.iter().map(|&e| random() * power_of_two(-e)).collect::<Vec<_>>()
         });
-        errors.fold(0.0, f64::max)
+        let worst = error(Orientation::Plain, &mut x).max(error(Orientation::Transposed, &mut y));
+        // A rough solution involves every entry. The smooth one has found its units.
+        x.iter_mut().for_each(|x| *x *= random());
+        self.matrix.apply_into(&x, &mut y);
+        worst.max(error(Orientation::Plain, &mut y))
     }
 }

@@ -10,6 +10,7 @@ mod numeric;
 mod panel;
 mod supernodes;
 mod sweep;
+mod triangle;
 
 use std::sync::Arc;
 
@@ -110,7 +111,7 @@ impl FixedLdu {
 
     /// The length of the work space of [`solve`](Self::solve).
     pub fn work_length(&self) -> usize {
-        self.plan.rows.len() + self.plan.core.tallest
+        self.plan.rows.len() + self.plan.core.tallest + 1
     }
 
     pub fn solve(&self, orientation: Orientation, x: &mut [f64], work: &mut [f64]) {

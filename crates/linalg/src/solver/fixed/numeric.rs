@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::panel::{self, subtract_product};
+use super::panel::subtract_product;
 use super::supernodes::{Shape, Supernodes};
+use super::triangle::Triangle;
 use crate::FactorError;
 use crate::solver::{NONE, Orientation, is_usable};
 
@@ -15,13 +16,6 @@ const SMALL_UPDATE: usize = 300;
 const BLOCK: usize = 128;
 /// Panels are halved down to this width.
 const NARROW: usize = 8;
-
-/// A unit triangular factor, in the two parts that [`Supernodes`] lays out.
-#[derive(Clone, Debug)]
-struct Triangle {
-    sweep: Vec<f64>,
-    panels: Vec<f64>,
-}
 
 #[derive(Clone, Debug)]
 pub(super) struct CoreFactors {
@@ -41,12 +35,7 @@ impl CoreFactors {
         if !elimination.run(entries, &signs) {
             return Ok(None);
         }
-        let triangles = elimination.values.into_iter().map(|mut panels| {
-            let sweep = plan.sweep.gather(&panels);
-            panels.truncate(plan.dense_length);
-            panels.shrink_to_fit();
-            Triangle { sweep, panels }
-        });
+        let triangles = elimination.values.into_iter().map(|values| Triangle::new(plan, values));
         Ok(Some(Self {
             triangles: triangles.collect(),
             inverse_pivots: elimination.pivots.iter().map(|pivot| pivot.recip()).collect(),
@@ -54,7 +43,7 @@ impl CoreFactors {
         }))
     }
 
-    /// Solves in the order of elimination. `work` is as long as the tallest panel.
+    /// Solves in the order of elimination. `work` is longer than the tallest panel.
     pub fn solve(
         &self,
         plan: &Supernodes,
@@ -78,42 +67,9 @@ impl CoreFactors {
     }
 
     pub fn memory(&self) -> usize {
-        let entries: usize = self.triangles.iter().map(|t| t.sweep.len() + t.panels.len()).sum();
+        let entries: usize = self.triangles.iter().map(Triangle::entry_count).sum();
         (entries + self.inverse_pivots.len()) * size_of::<f64>() + size_of_val(&self.negated[..])
     }
-}
-
-impl Triangle {
-    fn forward(&self, plan: &Supernodes, x: &mut [f64], work: &mut [f64]) {
-        plan.sweep.forward(&self.sweep, x);
-        for &s in &plan.dense {
-            let shape = plan.shape(s as usize);
-            let local = gather(&shape, x, work);
-            panel::forward(&self.panels[shape.values], local);
-            let (own, below) = local.split_at(shape.columns.len());
-            x[shape.columns].copy_from_slice(own);
-            shape.below.iter().zip(below).for_each(|(&i, &value)| x[i as usize] = value);
-        }
-    }
-
-    fn backward(&self, plan: &Supernodes, x: &mut [f64], work: &mut [f64]) {
-        for &s in plan.dense.iter().rev() {
-            let shape = plan.shape(s as usize);
-            let local = gather(&shape, x, work);
-            panel::backward(&self.panels[shape.values], local);
-            x[shape.columns.clone()].copy_from_slice(&local[..shape.columns.len()]);
-        }
-        plan.sweep.backward(&self.sweep, x);
-    }
-}
-
-/// The part of `x` that a panel's rows touch.
-#[inline(always)]
-fn gather<'a>(shape: &Shape, x: &[f64], work: &'a mut [f64]) -> &'a mut [f64] {
-    let (own, below) = work.split_at_mut(shape.columns.len());
-    own.copy_from_slice(&x[shape.columns.clone()]);
-    below.iter_mut().zip(shape.below).for_each(|(value, &i)| *value = x[i as usize]);
-    &mut work[..shape.height]
 }
 
 fn entry(entries: &[f64], origin: u32) -> f64 {

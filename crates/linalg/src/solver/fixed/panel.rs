@@ -1,4 +1,8 @@
 //! Dense kernels on the panel of a supernode.
+//!
+//! Large solves wait for memory, so panels are packed to be read as one stream, forwards or
+//! backwards. A panel is cut into strips of four columns, and single ones at its end. Each strip
+//! holds its triangle, and then its rows in pairs, with a row of zeros to complete the last pair.
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
@@ -30,81 +34,104 @@ pub(super) fn subtract_product(
     );
 }
 
-/// Forward substitution with a unit lower trapezoid that is as high as `x`.
-#[inline(always)]
-pub(super) fn forward(panel: &[f64], x: &mut [f64]) {
-    let height = x.len();
-    let mut quads = panel.chunks_exact(4 * height);
-    let mut c = 0;
-    for quad in &mut quads {
-        let [l0, l1, l2, l3] = columns_from(quad, c);
-        let (own, rest) = x[c..].split_at_mut(4);
-        let x0 = own[0];
-        let x1 = own[1] - l0[1] * x0;
-        let x2 = own[2] - l0[2] * x0 - l1[2] * x1;
-        let x3 = own[3] - l0[3] * x0 - l1[3] * x1 - l2[3] * x2;
-        own.copy_from_slice(&[x0, x1, x2, x3]);
-        let entries = l0[4..].iter().zip(&l1[4..]).zip(&l2[4..]).zip(&l3[4..]);
-        for (x, (((a, b), c), d)) in rest.iter_mut().zip(entries) {
-            *x -= (a * x0 + b * x1) + (c * x2 + d * x3);
+const STRIP: usize = 4;
+
+/// The first column and the width of each strip.
+#[inline]
+fn strips(width: usize) -> impl DoubleEndedIterator<Item = (usize, usize)> {
+    let wide = (0..width / STRIP).map(|k| (k * STRIP, STRIP));
+    wide.chain((width / STRIP * STRIP..width).map(|c| (c, 1)))
+}
+
+/// The number of values of a strip that is `height` high from its diagonal down.
+#[inline]
+fn strip_length(width: usize, height: usize) -> usize {
+    width * (width - 1) / 2 + width * (height - width).next_multiple_of(2)
+}
+
+/// Packs the part of a panel below its diagonal, which never takes more room than the panel.
+pub(super) fn pack(panel: &[f64], height: usize, packed: &mut Vec<f64>) {
+    packed.clear();
+    for (first, width) in strips(panel.len() / height) {
+        let (strip, end) = (&panel[first * height..][..width * height], first + width);
+        for (column, c) in strip.chunks_exact(height).zip(first..) {
+            packed.extend(&column[c + 1..end]);
         }
-        c += 4;
-    }
-    for (column, c) in quads.remainder().chunks_exact(height).zip(c..) {
-        let weight = x[c];
-        x[c + 1..].iter_mut().zip(&column[c + 1..]).for_each(|(x, l)| *x -= l * weight);
-    }
-}
-
-/// Back substitution with the transpose of that trapezoid.
-#[inline(always)]
-pub(super) fn backward(panel: &[f64], x: &mut [f64]) {
-    let (height, width) = (x.len(), panel.len() / x.len());
-    for c in (width / 4 * 4..width).rev() {
-        x[c] -= dots([&panel[c * height..][c + 1..height]], &x[c + 1..])[0];
-    }
-    for c in (0..width / 4).rev().map(|quad| 4 * quad) {
-        let [l0, l1, l2, l3] = columns_from(&panel[c * height..][..4 * height], c);
-        let (own, rest) = x[c..].split_at_mut(4);
-        let sums = dots([&l0[4..], &l1[4..], &l2[4..], &l3[4..]], rest);
-        let x3 = own[3] - sums[3];
-        let x2 = own[2] - sums[2] - l2[3] * x3;
-        let x1 = own[1] - sums[1] - l1[3] * x3 - l1[2] * x2;
-        let x0 = own[0] - sums[0] - l0[3] * x3 - l0[2] * x2 - l0[1] * x1;
-        own.copy_from_slice(&[x0, x1, x2, x3]);
-    }
-}
-
-/// Four columns, each from row `first` on.
-#[inline(always)]
-fn columns_from(quad: &[f64], first: usize) -> [&[f64]; 4] {
-    let height = quad.len() / 4;
-    let column = |k: usize| &quad[k * height..][first..height];
-    [column(0), column(1), column(2), column(3)]
-}
-
-/// The products of `x` with `N` columns, in partial sums that the compiler can vectorise.
-#[inline(always)]
-fn dots<const N: usize>(columns: [&[f64]; N], x: &[f64]) -> [f64; N] {
-    let (chunks, tail) = x.as_chunks::<4>();
-    let mut heads = [chunks; N];
-    for k in 0..N {
-        heads[k] = &columns[k].as_chunks::<4>().0[..chunks.len()];
-    }
-    let mut lanes = [[0.0; 4]; N];
-    for (i, x) in chunks.iter().enumerate() {
-        for k in 0..N {
-            for lane in 0..4 {
-                lanes[k][lane] += heads[k][i][lane] * x[lane];
+        for i in (end..height).step_by(2) {
+            for column in strip.chunks_exact(height) {
+                packed.extend([column[i], column.get(i + 1).copied().unwrap_or(0.0)]);
             }
         }
     }
-    let mut sums = [0.0; N];
-    for k in 0..N {
-        sums[k] = (lanes[k][0] + lanes[k][2]) + (lanes[k][1] + lanes[k][3]);
-        for (l, x) in columns[k][4 * chunks.len()..].iter().zip(tail) {
-            sums[k] += l * x;
+}
+
+/// Forward substitution with the unit lower trapezoid at the start of `packed`. Returns what
+/// follows it. `x` has a zero after the trapezoid's rows.
+#[inline]
+pub(super) fn forward<'a>(mut packed: &'a [f64], width: usize, x: &mut [f64]) -> &'a [f64] {
+    for (first, width) in strips(width) {
+        let strip;
+        (strip, packed) = packed.split_at(strip_length(width, x.len() - 1 - first));
+        match (strip, &mut x[first..]) {
+            ([l10, l20, l30, l21, l31, l32, tiles @ ..], [x0, x1, x2, x3, rest @ ..])
+                if width > 1 =>
+            {
+                *x1 -= l10 * *x0;
+                *x2 -= l20 * *x0 + l21 * *x1;
+                *x3 -= l30 * *x0 + l31 * *x1 + l32 * *x2;
+                subtract_tiles(tiles, [*x0, *x1, *x2, *x3], rest);
+            }
+            (tiles, x) => subtract_tiles(tiles, [x[0]], &mut x[1..]),
         }
     }
-    sums
+    packed
+}
+
+/// Back substitution with the transpose of the trapezoid at the end of `packed`. Returns what
+/// precedes it.
+#[inline]
+pub(super) fn backward<'a>(mut packed: &'a [f64], width: usize, x: &mut [f64]) -> &'a [f64] {
+    for (first, width) in strips(width).rev() {
+        let strip;
+        (packed, strip) = packed.split_at(packed.len() - strip_length(width, x.len() - 1 - first));
+        match (strip, &mut x[first..]) {
+            ([l10, l20, l30, l21, l31, l32, tiles @ ..], [x0, x1, x2, x3, rest @ ..])
+                if width > 1 =>
+            {
+                let sums: [f64; STRIP] = tile_products(tiles, rest);
+                *x3 -= sums[3];
+                *x2 -= sums[2] + l32 * *x3;
+                *x1 -= sums[1] + l31 * *x3 + l21 * *x2;
+                *x0 -= sums[0] + l30 * *x3 + l20 * *x2 + l10 * *x1;
+            }
+            (tiles, x) => x[0] -= tile_products::<1>(tiles, &x[1..])[0],
+        }
+    }
+    packed
+}
+
+/// Subtracts a strip's `N` columns, each times its weight, from `x`.
+#[inline(always)]
+fn subtract_tiles<const N: usize>(tiles: &[f64], weights: [f64; N], x: &mut [f64]) {
+    let tiles = tiles.as_chunks::<2>().0.as_chunks::<N>().0;
+    for (x, tile) in x.as_chunks_mut::<2>().0.iter_mut().zip(tiles) {
+        let mut pair = *x;
+        for ([a, b], weight) in tile.iter().zip(weights) {
+            pair = [pair[0] - a * weight, pair[1] - b * weight];
+        }
+        *x = pair;
+    }
+}
+
+/// The products of `x` with a strip's `N` columns.
+#[inline(always)]
+fn tile_products<const N: usize>(tiles: &[f64], x: &[f64]) -> [f64; N] {
+    let tiles = tiles.as_chunks::<2>().0.as_chunks::<N>().0;
+    let mut sums = [[0.0; 2]; N];
+    for (x, tile) in x.as_chunks::<2>().0.iter().zip(tiles).rev() {
+        for (sum, [a, b]) in sums.iter_mut().zip(tile) {
+            *sum = [sum[0] + a * x[0], sum[1] + b * x[1]];
+        }
+    }
+    sums.map(|[a, b]| a + b)
 }

@@ -31,9 +31,8 @@ pub(super) struct Supernodes {
     pub below: Lists,
     /// Where each panel starts among the values.
     offsets: Vec<usize>,
-    /// The supernodes that are solved as panels, whose `dense_length` values come first.
+    /// The supernodes that are solved as panels, whose values come first.
     pub dense: Vec<u32>,
-    pub dense_length: usize,
     /// The others, which depend on none of those.
     pub sweep: Sweep,
     /// The number of values.
@@ -70,7 +69,6 @@ impl Supernodes {
             offsets: vec![0; below.len()],
             below,
             dense: Vec::new(),
-            dense_length: 0,
             sweep: Sweep::new(0, std::iter::empty()),
             length: 0,
             tallest: 0,
@@ -105,7 +103,6 @@ impl Supernodes {
             self.offsets[s] = self.length;
             self.length = self.shape(s).values.end;
         }
-        self.dense_length = sparse.first().map_or(self.length, |&s| self.offsets[s as usize]);
         Vec::<f64>::new().try_reserve_exact(self.length).map_err(|_| FactorError::OutOfMemory)?;
         let updates = sparse.iter().flat_map(|&s| {
             let Shape { columns, below, height, values } = self.shape(s as usize);
