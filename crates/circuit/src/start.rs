@@ -252,7 +252,9 @@ fn solve_holding(
         return Ok(right);
     }
     let matrix = hold(matrix, held, 1.0);
-    let solution = solve_refined(&matrix, &matrix.factor()?, &right).solution;
+    let mut solution = solve_refined(&matrix, &matrix.factor()?, &right).solution;
+    // Adding zero turns -0 into 0.
+    solution.iter_mut().for_each(|x| *x += 0.0);
 
     // A row is judged against the largest unknown, since all of its own terms may rightly vanish.
     let largest = solution.iter().fold(0.0, |most: f64, x| most.max(x.abs()));

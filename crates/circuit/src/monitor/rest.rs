@@ -4,7 +4,7 @@ use petgraph::unionfind::UnionFind;
 use tractable_linalg::{Rank, Refereed, SparseMatrix};
 
 use super::graph::{Graph, Role};
-use super::{Culprit, trace};
+use super::{Culprit, Effect, trace};
 use crate::network::{GROUND, Network};
 use crate::start::Conditions;
 
@@ -69,10 +69,13 @@ pub(super) fn unrest_of(graph: &Graph<'_>, matrix: &SparseMatrix<Refereed>) -> R
     if !graph.is_passive_at_rest() {
         let kernel = matrix.kernel();
         (is_singular, is_close) = (kernel.rank() < matrix.columns(), kernel.margin().is_close());
-        if kernel.basis().columns() > findings.len() {
-            let left = matrix.transpose().kernel();
-            findings.extend(trace::at_rest(graph.network, left.basis(), kernel.basis(), &findings));
-        }
+        findings.extend(trace::dependent(
+            graph.network,
+            matrix,
+            &kernel,
+            Effect::NoOperatingPoint,
+            &findings,
+        ));
     }
     let culprits = findings.iter().map(|finding| finding.named(graph.network));
     Rest { culprits: is_singular.then(|| culprits.collect()), is_close }

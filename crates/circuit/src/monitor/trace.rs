@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use petgraph::unionfind::UnionFind;
 use rustc_hash::{FxHashMap, FxHashSet};
 use tractable_chain::{Chain, PolynomialVector};
-use tractable_linalg::{RankScalar, Refereed, SparseMatrix};
+use tractable_linalg::{Kernel, Rank, RankScalar, Refereed, Scalar, SparseMatrix};
 
 use super::graph::{Role, grouped};
 use super::{CulpritKind, Effect, Finding};
@@ -24,37 +24,68 @@ const CANCELLED: f64 = 1e-11;
 
 /// The culprits of the chain's verdict that the `known` ones leave out.
 pub(super) fn beyond(network: &Network, chain: &Chain, known: &[Finding]) -> Vec<Finding> {
-    let transposed = || Chain::with_options(&chain.pencil().transpose(), chain.options());
+    let pencil = chain.pencil();
     match chain.index() {
         Some(0 | 1) => Vec::new(),
-        Some(2) if known.len() >= chain.pencil().order() - chain.ranks()[1] => Vec::new(),
+        Some(2) if known.len() >= pencil.order() - chain.ranks()[1] => Vec::new(),
         Some(_) => {
-            let (left, right) = (transposed().jordan_chains(), chain.jordan_chains());
-            let blocks = Tracer::new(network).blocks(chain.pencil().trailing(), &left, &right);
+            let left = Chain::with_options(&pencil.transpose(), chain.options()).jordan_chains();
+            let blocks =
+                Tracer::new(network).blocks(pencil.trailing(), &left, &chain.jordan_chains());
             unexplained(network, blocks, known)
         }
         None => {
-            let flatten = |vectors: Vec<PolynomialVector>| -> Vec<_> {
-                vectors.iter().map(|vector| vector.coefficients().to_vec()).collect()
-            };
-            let (left, right) = (flatten(transposed().witness()), flatten(chain.witness()));
-            Tracer::new(network).null_vectors(&left, &right, Effect::Singular, known)
+            // A polynomial witness can have a degree as high as the number of capacitors that its
+            // unknowns drive. Its value at one arbitrary point meets the same elements.
+            let largest =
+                |m: &SparseMatrix| m.values().iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+            let rate = largest(pencil.trailing()) / largest(pencil.leading());
+            let point = Refereed::from_f64(
+                0.577_215_664_901_532 * if rate.is_normal() { rate } else { 1.0 },
+            );
+            let exact = pencil.exact().expect("a circuit's entries are exact");
+            let matrix = exact.trailing.add_scaled(point, &exact.leading);
+            dependent(network, &matrix, &matrix.kernel(), Effect::Singular, known)
         }
     }
 }
 
-/// The culprits that the `known` ones leave out, given both kernels of the matrix at rest.
-pub(super) fn at_rest(
+/// The culprits of `matrix`, which has this `kernel`, that the `known` ones leave out.
+pub(super) fn dependent(
     network: &Network,
-    left: &SparseMatrix<Refereed>,
-    right: &SparseMatrix<Refereed>,
+    matrix: &SparseMatrix<Refereed>,
+    kernel: &Kernel<Refereed>,
+    effect: Effect,
     known: &[Finding],
 ) -> Vec<Finding> {
-    let [left, right] = [left, right].map(|basis| {
-        let basis = basis.filter_map(|z| (!z.is_negligible()).then(|| z.float().value()));
-        (0..basis.columns()).map(|k| vec![basis.column(k).collect()]).collect::<Vec<_>>()
+    if known.len() >= kernel.basis().columns() {
+        return Vec::new();
+    }
+    let tracer = Tracer::new(network);
+    let sides = [(&matrix.transpose().kernel(), &tracer.by_row), (kernel, &tracer.by_column)];
+    let sides = sides.map(|(kernel, index)| {
+        let basis = kernel.basis().filter_map(|z| (!z.is_negligible()).then(|| z.float().value()));
+        (0..basis.columns()).map(|k| met(index, &[basis.column(k).collect()])).collect::<Vec<_>>()
     });
-    Tracer::new(network).null_vectors(&left, &right, Effect::NoOperatingPoint, known)
+    let [left, right] =
+        sides.each_ref().map(|side| side.iter().flat_map(Met::keys).collect::<FxHashSet<_>>());
+    let is_shared = |k: &usize| left.contains(k) && right.contains(k);
+    let is_special = |k: &u32| network.is_special(*k);
+
+    // If the two sides have no such element in common, the fault lies between them.
+    let mut clusters = tracer.clusters(&sides, is_shared);
+    if !clusters.iter().flatten().any(is_special) {
+        clusters =
+            tracer.clusters(&sides, |k| is_shared(k) || is_special(&tracer.stamps[*k].element));
+    }
+    if !known.is_empty() || clusters.iter().flatten().any(is_special) {
+        let known: FxHashSet<_> = known.iter().map(|finding| &finding.elements).collect();
+        clusters.retain(|cluster| cluster.iter().any(is_special) && !known.contains(cluster));
+    }
+    clusters
+        .into_iter()
+        .map(|cluster| Finding::new(CulpritKind::Controlled, effect, cluster))
+        .collect()
 }
 
 /// Keeps the Jordan blocks that are longer than 2, or that no known loop or cutset accounts for.
@@ -91,8 +122,10 @@ fn unexplained(network: &Network, mut blocks: Vec<Finding>, known: &[Finding]) -
 
 struct Tracer<'a> {
     network: &'a Network,
-    /// The pencil's stamps, and one without columns for each independent source.
+    /// The pencil's stamps, and after the first `real_count` those of the resistance that each
+    /// source and inductor would have if it were not ideal.
     stamps: Vec<Stamp>,
+    real_count: usize,
     /// Column `k` of these lists the stamps that touch equation `k`, and unknown `k`.
     by_row: SparseMatrix,
     by_column: SparseMatrix,
@@ -105,9 +138,21 @@ impl<'a> Tracer<'a> {
     fn new(network: &'a Network) -> Self {
         let mut stamps = Vec::new();
         network.stamps(|stamp| stamps.push(stamp));
-        stamps.extend(network.numbered().filter_map(|(element, source)| {
-            let (rows, matrix) = (network.source_rows(source)?, Matrix::Trailing);
-            Some(Stamp { element, matrix, rows, columns: [None; 2], weight: Weight::One })
+        let real_count = stamps.len();
+        stamps.extend(network.numbered().filter_map(|(number, element)| {
+            let rows = match network.current(element) {
+                None if Role::of(network, number) == Role::Current => {
+                    element.nodes.map(Network::voltage)
+                }
+                current => [Some(current?), None],
+            };
+            Some(Stamp {
+                element: number,
+                matrix: Matrix::Trailing,
+                rows,
+                columns: rows,
+                weight: Weight::One,
+            })
         }));
         let index = |side: fn(&Stamp) -> Difference| {
             SparseMatrix::assemble(stamps.len(), network.order(), |add| {
@@ -117,7 +162,7 @@ impl<'a> Tracer<'a> {
             })
         };
         let (by_row, by_column) = (index(|stamp| stamp.rows), index(|stamp| stamp.columns));
-        Self { network, stamps, by_row, by_column }
+        Self { network, stamps, real_count, by_row, by_column }
     }
 
     /// One finding for each Jordan block, from the chains of both sides.
@@ -146,13 +191,13 @@ impl<'a> Tracer<'a> {
             let mut elements = Vec::new();
             for (&k, &left_power) in partners.iter().flat_map(|&partner| &left_met[partner]) {
                 let stamp = &self.stamps[k];
-                let takes_part = match right_met.get(&k) {
-                    Some(power) => {
-                        left_power + power + usize::from(stamp.matrix == Matrix::Leading) >= degree
-                    }
-                    None => {
-                        stamp.columns == [None; 2] && left_power == degree && self.is_source(stamp)
-                    }
+                let takes_part = if k < self.real_count {
+                    let own = usize::from(stamp.matrix == Matrix::Leading);
+                    right_met.get(&k).is_some_and(|power| left_power + power + own >= degree)
+                } else {
+                    // A source whose value is differentiated.
+                    let element = self.network.element(stamp.element);
+                    left_power == degree && self.network.source_rows(element).is_some()
                 };
                 elements.extend(takes_part.then_some(stamp.element));
             }
@@ -167,59 +212,20 @@ impl<'a> Tracer<'a> {
         blocks
     }
 
-    fn is_source(&self, stamp: &Stamp) -> bool {
-        self.network.source_rows(self.network.element(stamp.element)).is_some()
-    }
-
-    /// One finding for each cluster of null vectors that share elements.
-    fn null_vectors(
-        &self,
-        left: &[Vec<Sparse>],
-        right: &[Vec<Sparse>],
-        effect: Effect,
-        known: &[Finding],
-    ) -> Vec<Finding> {
-        if known.len() >= right.len().max(1) {
-            return Vec::new();
+    /// The elements of the chosen stamps, grouped where one vector meets them.
+    fn clusters(&self, sides: &[Vec<Met>; 2], is_chosen: impl Fn(&usize) -> bool) -> Vec<Vec<u32>> {
+        let (mut parts, mut members) =
+            (UnionFind::new(self.network.elements.len()), BTreeSet::new());
+        for vector in sides.iter().flatten() {
+            let chosen = vector.keys().filter(|k| is_chosen(k));
+            let elements: Vec<_> = chosen.map(|&k| self.stamps[k].element).collect();
+            elements.iter().for_each(|&k| _ = parts.union(k, elements[0]));
+            members.extend(elements);
         }
-        let network = self.network;
-        let sides = [(left, &self.by_row), (right, &self.by_column)].map(|(vectors, index)| {
-            vectors.iter().map(|vector| met(index, vector)).collect::<Vec<_>>()
-        });
-        let [on_left, on_right] =
-            [0, 1].map(|side| sides[side].iter().flat_map(Met::keys).collect::<FxHashSet<_>>());
-        // Besides those met from both sides: sources, and branches whose own current or equation is
-        // in a vector, since they are to blame whatever their values.
-        let takes_part = |side: usize, k: &usize| {
-            let stamp = &self.stamps[*k];
-            let element = network.element(stamp.element);
-            let own = network.current(element).filter(|_| matches!(stamp.weight, Weight::One));
-            (on_left.contains(k) && on_right.contains(k))
-                || (own.is_some() && [stamp.rows, stamp.columns][side] == [own, None])
-                || (!matches!(stamp.weight, Weight::One) && network.is_active(element))
-                || (side == 0 && stamp.columns == [None; 2] && self.is_source(stamp))
-        };
-        let (mut clusters, mut members) = (UnionFind::new(network.elements.len()), BTreeSet::new());
-        for (side, vectors) in sides.iter().enumerate() {
-            for vector in vectors {
-                let elements = vector.keys().filter(|k| takes_part(side, k));
-                let elements: Vec<_> = elements.map(|&k| self.stamps[k].element).collect();
-                elements.iter().for_each(|&k| _ = clusters.union(k, elements[0]));
-                members.extend(elements);
-            }
-        }
-        let clusters = grouped(members.into_iter().map(|k| (clusters.find(k), k)));
-        let mut found: Vec<_> = (clusters.into_iter())
-            .map(|(_, elements)| Finding::new(CulpritKind::Controlled, effect, elements))
-            .collect();
-        let is_special =
-            |finding: &Finding| finding.elements.iter().any(|&k| network.is_special(k));
-        if !known.is_empty() || found.iter().any(is_special) {
-            let known: FxHashSet<_> = known.iter().map(|finding| &finding.elements).collect();
-            found.retain(|finding| is_special(finding) && !known.contains(&finding.elements));
-        }
-        found.sort_by_key(|finding| finding.elements[0]);
-        found
+        let clusters = grouped(members.into_iter().map(|k| (parts.find(k), k)));
+        let mut clusters: Vec<_> = clusters.into_iter().map(|(_, elements)| elements).collect();
+        clusters.sort_unstable();
+        clusters
     }
 }
 

@@ -21,7 +21,9 @@ const PARASITIC: [&str; 8] = ["rser", "lser", "rpar", "cpar", "vc1", "vc2", "il1
 
 /// What a card and its model say, with the card's word last.
 #[derive(Default)]
-struct Description {
+struct Description<'a> {
+    multiplier: Option<&'a str>,
+    initial: Option<&'a str>,
     value: Option<Refereed>,
     /// The model's factor and the card's.
     scales: [Option<Refereed>; 2],
@@ -53,11 +55,9 @@ impl<'a> Builder<'a> {
                 .entry(typed.to_bits())
                 .or_insert_with(|| network.add_value(Refereed::from_decimal(typed)))
         } else {
-            let (description, rest) = self.describe(kind, fields)?;
-            let given =
-                |wanted: &str| rest.iter().rfind(|pair| pair.0 == wanted).map(|pair| pair.1);
-            copies = self.copies(given("m"))?;
-            initial = given("ic").map(|text| self.real(text)).transpose()?;
+            let description = self.describe(kind, fields)?;
+            copies = self.copies(description.multiplier)?;
+            initial = description.initial.map(|text| self.real(text)).transpose()?;
             let Some(value) = self.value_of(&description)? else {
                 self.log.tally(
                     self.place,
@@ -95,12 +95,8 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// Reads what follows the nodes. Returns `m` and `ic` as they were written.
-    fn describe(
-        &mut self,
-        kind: Kind,
-        mut fields: Tokens<'a>,
-    ) -> Result<(Description, Vec<(&'a str, &'a str)>), String> {
+    /// Reads what follows the nodes.
+    fn describe(&mut self, kind: Kind, mut fields: Tokens<'a>) -> Result<Description<'a>, String> {
         let (mut description, mut value) = (Description::default(), None);
         while let Some(field) = fields.positional() {
             let mut blocks = self.outline.enclosing(self.instance.block);
@@ -117,10 +113,11 @@ impl<'a> Builder<'a> {
         }
         let mut pairs = assignments(fields.rest().trim_start_matches(')'))?;
         pairs.extend(value.map(|text| ("value", text)));
-        let mut rest = Vec::new();
+
         for (key, text) in pairs {
             match (key, kind) {
-                ("m", _) | ("ic", Kind::Capacitor | Kind::Inductor) => rest.push((key, text)),
+                ("m", _) => description.multiplier = Some(text),
+                ("ic", Kind::Capacitor | Kind::Inductor) => description.initial = Some(text),
                 ("value", _)
                 | ("r" | "resistance", Kind::Resistor)
                 | ("c" | "cap" | "capacitance", Kind::Capacitor)
@@ -135,7 +132,7 @@ impl<'a> Builder<'a> {
                 _ => self.apply_common(key, text, &mut description)?,
             }
         }
-        Ok((description, rest))
+        Ok(description)
     }
 
     fn apply_model(

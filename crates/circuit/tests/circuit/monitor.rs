@@ -94,6 +94,13 @@ fn cancellations_are_traced() {
 }
 
 #[test]
+fn what_a_singularity_merely_drives_is_not_blamed() {
+    let mut cards = String::from("E1 a 0 a 0 1 | G1 n0 0 a 0 1 | V1 n0 m 1 | L1 m 0 1\n");
+    (0..20).for_each(|k| writeln!(cards, "R{k} n{k} n{} 1\nC{k} n{k} 0 1", k + 1).unwrap());
+    assert_verdict(&cards, None, &["controlled: e1"]);
+}
+
+#[test]
 fn perfect_coupling_is_exact_for_any_inductances() {
     for (primary, secondary) in [("1", "1"), ("1m", "3m"), ("4.7u", "{1/7}")] {
         let cards = |k| {

@@ -125,6 +125,7 @@ fn check(family: Family, seed: u64, count: usize) {
         by_index[analysis.index().map_or(4, |index| index.min(3))] += 1;
         let rounded = Chain::new(&circuit.system().pencil().to_rounded());
         if ranks(&rounded) != truth.ranks {
+            println!("wrong in floating point: {text}");
             wrong += 1;
             wrong_and_certain += usize::from(rounded.is_certain());
         }
