@@ -1,2 +1,7 @@
-//! Benchmarks against peers.
+//! Benchmarks against peers. `docs/benchmarks.md` describes the method.
+
+pub mod baseline;
+pub mod circuits;
 pub mod klu;
+pub mod measure;
+pub mod report;

@@ -1,3 +1,33 @@
-//! Chores of the workspace.
+//! Chores of the workspace, run as `cargo xtask <chore>`.
 
-fn main() {}
+use std::process::{Command, ExitCode};
+
+use anyhow::{Context, Result};
+
+const USAGE: &str = "\
+Usage: cargo xtask <CHORE>
+
+Chores:
+  bench  Time Tractable beside its baseline; `cargo xtask bench --help` has the options";
+
+fn main() -> Result<ExitCode> {
+    let mut arguments = std::env::args_os().skip(1);
+    match arguments.next().unwrap_or_default().to_str() {
+        Some("bench") => {
+            let status = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+                .args(["run", "--release", "--package", "tractable-benches", "--"])
+                .args(arguments)
+                .status()
+                .context("cargo cannot be run")?;
+            Ok(status.code().map_or(ExitCode::FAILURE, |code| ExitCode::from(code as u8)))
+        }
+        Some("help" | "--help" | "-h") => {
+            println!("{USAGE}");
+            Ok(ExitCode::SUCCESS)
+        }
+        _ => {
+            eprintln!("{USAGE}");
+            Ok(ExitCode::from(2))
+        }
+    }
+}

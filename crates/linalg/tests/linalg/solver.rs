@@ -202,6 +202,22 @@ fn power_grids_are_solved_stably_at_every_step_size() {
     }
 }
 
+/// A fault in the supernodal factors would only send the solver to its fallback, but for this.
+#[test]
+fn power_grids_get_the_lean_factors_whatever_their_units() {
+    let mut rng = Rng::with_seed(8);
+    let a = Circuit::grid(&mut rng, 60).matrix(1e-11);
+    let n = a.rows();
+    let scales: Vec<f64> = (0..2 * n).map(|_| decades(&mut rng, -10.0, 10.0)).collect();
+    let scaled = a.triplets().map(|(i, j, value)| (i, j, scales[i] * value * scales[n + j]));
+    let scaled = SparseMatrix::from_triplets(n, n, &scaled.collect::<Triplets>());
+    let [symmetric, general] = [&a, &scaled].map(|a| a.factor().unwrap());
+    assert!(worst_error(&mut rng, &scaled, &general) < 1e-11);
+    // Only the core's second triangle is more, and neither holds indices or a copy of the matrix.
+    let (symmetric, general) = (symmetric.memory(), general.memory());
+    assert!(3 * symmetric < 2 * general && general < 2 * symmetric, "{symmetric}, {general}");
+}
+
 #[test]
 fn a_chain_of_sources_causes_no_fill() {
     let (mut rng, n) = (Rng::with_seed(4), 5000);
