@@ -90,8 +90,8 @@ impl Builder {
 }
 
 pub fn saved(bytes: &[u8]) -> NamedTempFile {
-    let file = NamedTempFile::new().unwrap();
-    std::fs::write(&file, bytes).unwrap();
+    let mut file = NamedTempFile::new().unwrap();
+    file.write_all(bytes).unwrap();
     file
 }
 
