@@ -146,8 +146,8 @@ impl MatFile {
 /// The byte order of a file of a supported version.
 fn is_big_endian(bytes: &[u8]) -> Result<bool, String> {
     let refused = |what: &str| Err(format!("{what} not supported; save the file with `save -v7`"));
-    let version_4 =
-        |code: u32| code < 5000 && code / 100 % 10 == 0 && code / 10 % 10 <= 5 && code % 10 <= 2;
+    // Such a file starts with the digits of its machine, a zero, its precision and its class.
+    let version_4 = |code: u32| code < 5000 && code % 1000 < 60 && code % 10 <= 2;
     if let Some(&code) = bytes.first_chunk()
         && (version_4(u32::from_le_bytes(code)) || version_4(u32::from_be_bytes(code)))
     {
