@@ -34,6 +34,73 @@ pub enum ModelError {
         /// The length that would fit.
         expected: usize,
     },
+    /// There are not as many equations as unknowns.
+    #[error("{}", unbalanced(*unknowns, *equations, left_over))]
+    Unbalanced {
+        /// The number of unknowns.
+        unknowns: usize,
+        /// The number of equations.
+        equations: usize,
+        /// The unknowns among which equations are missing, or the equations among which some are
+        /// too many.
+        left_over: Vec<String>,
+    },
+    /// The job is defined for linear systems only.
+    #[error("{job} needs a linear system")]
+    NotLinear {
+        /// What was asked for.
+        job: &'static str,
+    },
+    /// The job needs more derivatives than the system gives.
+    #[error("{job} needs more than the Jacobians. The system must give {needs}")]
+    Derivatives {
+        /// What was asked for.
+        job: &'static str,
+        /// What is missing, and how to supply it.
+        needs: &'static str,
+    },
+    /// An equation, or a derivative of it that is needed, has no finite value.
+    #[error("{equation}, or a derivative of it, is not finite at t = {t}")]
+    Undefined {
+        /// The equation's name.
+        equation: String,
+        /// The time.
+        t: f64,
+    },
+}
+
+impl ModelError {
+    /// The error of a `job` that needs Taylor series from a system without them.
+    pub fn needs_series(job: &'static str) -> Self {
+        let needs = "Taylor series: state it as `Equations`, or implement `Dae::series`";
+        Self::Derivatives { job, needs }
+    }
+}
+
+fn unbalanced(unknowns: usize, equations: usize, left_over: &[String]) -> String {
+    let counted = |count, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let (list, gap) = (crate::names::listed(left_over), unknowns.abs_diff(equations));
+    let cause = match (unknowns > equations, left_over.len() == gap) {
+        (true, true) => format!("no equation is left for {list}"),
+        (true, false) => format!("too few equations hold {list}"),
+        (false, true) => format!("no unknown is left for {list}"),
+        (false, false) => format!("too few unknowns stand in {list}"),
+    };
+    format!("{} for {}: {cause}", counted(equations, "equation"), counted(unknowns, "unknown"))
+}
+
+/// Checks that `matrix` has the `expected` shape.
+pub(crate) fn check_shape<T: Copy>(
+    name: &'static str,
+    matrix: &tractable_linalg::SparseMatrix<T>,
+    expected: (usize, usize),
+) -> Result<(), ModelError> {
+    let found = (matrix.rows(), matrix.columns());
+    if found == expected {
+        Ok(())
+    } else {
+        Err(ModelError::Shape { matrix: name, found, expected })
+    }
 }
 
 /// Checks that `matrix` has the `expected` shape and finite entries.
@@ -42,10 +109,7 @@ pub(crate) fn check_matrix(
     matrix: &tractable_linalg::SparseMatrix,
     expected: (usize, usize),
 ) -> Result<(), ModelError> {
-    let found = (matrix.rows(), matrix.columns());
-    if found != expected {
-        return Err(ModelError::Shape { matrix: name, found, expected });
-    }
+    check_shape(name, matrix, expected)?;
     match matrix.triplets().find(|entry| !entry.2.is_finite()) {
         Some((row, column, _)) => Err(ModelError::NotFinite { matrix: name, row, column }),
         None => Ok(()),

@@ -67,3 +67,20 @@ impl<S: Display> FromIterator<S> for Names {
         names
     }
 }
+
+/// Names as a phrase for a message, such as `a, b and c`. A long list is cut after eight.
+///
+/// ```
+/// assert_eq!(tractable_model::listed(&["a", "b", "c"]), "a, b and c");
+/// ```
+pub fn listed(names: &[impl AsRef<str>]) -> String {
+    const MOST: usize = 8;
+    let mut shown: Vec<_> = names.iter().take(MOST).map(|name| name.as_ref().to_owned()).collect();
+    if names.len() > MOST {
+        shown.push(format!("{} more", names.len() - MOST));
+    }
+    match shown.split_last() {
+        Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => shown.concat(),
+    }
+}

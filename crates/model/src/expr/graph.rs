@@ -56,7 +56,7 @@ impl Graph {
         let all @ [a, b, c] = [0, 1, 2].map(|k| arguments[k.min(arguments.len() - 1)]);
         let values = all.map(|node| self.as_constant(node));
         if let [Some(x), Some(y), Some(z)] = values {
-            return self.constant(op.evaluate([x, y, z]));
+            return self.constant(op.fold([x, y, z]));
         }
         match (op, values[0], values[1]) {
             (Op::Add, Some(0.0), _) | (Op::Mul, Some(1.0), _) | (Op::Mul, _, Some(0.0)) => b,
@@ -66,6 +66,7 @@ impl Graph {
             (Op::Sub, Some(0.0), _) => self.apply(Op::Neg, &[b]),
             (Op::Sub, ..) if a == b => self.constant(0.0),
             (Op::Pow, _, Some(0.0)) => self.constant(1.0),
+            (Op::Pow, _, Some(2.0)) => self.apply(Op::Mul, &[a, a]),
             (Op::Select, Some(0.0), _) => c,
             (Op::Select, test, _) if b == c || test.is_some_and(|test| !test.is_nan()) => b,
             (Op::Add | Op::Mul, ..) if a > b => self.intern(Entry::Apply(op, [b, a, a])),
@@ -104,7 +105,11 @@ impl Graph {
 
     /// The numbers of the variables that `node` is made of, in rising order.
     pub fn variables(&self, node: Node) -> Vec<usize> {
-        let entries = self.parts(&[node]).into_iter().map(|part| self.entries[part.0 as usize]);
+        self.variables_of(&[node])
+    }
+
+    pub(crate) fn variables_of(&self, roots: &[Node]) -> Vec<usize> {
+        let entries = self.parts(roots).into_iter().map(|part| self.entries[part.0 as usize]);
         let mut numbers: Vec<_> = entries
             .filter_map(|entry| if let Entry::Variable(k) = entry { Some(k) } else { None })
             .collect();
@@ -123,6 +128,44 @@ impl Graph {
         Tape::new(steps.collect(), outputs.iter().map(|&node| slot(node).0 as usize).collect())
     }
 
+    pub(crate) fn as_variable(&self, node: Node) -> Option<usize> {
+        if let Entry::Variable(number) = self.entry(node) { Some(number) } else { None }
+    }
+
+    /// The switches that `roots` are made of.
+    pub(crate) fn switches(&self, roots: &[Node]) -> Vec<Node> {
+        let mut parts = self.parts(roots);
+        parts.retain(|&part| matches!(self.entry(part), Entry::Apply(op, _) if op.is_switch()));
+        parts
+    }
+
+    /// Rebuilds `roots` of the `other` graph here, with its variables and operations reinterpreted.
+    pub(crate) fn import(
+        &mut self,
+        other: &Self,
+        roots: &[Node],
+        mut variable: impl FnMut(&mut Self, usize) -> Node,
+        mut apply: impl FnMut(&mut Self, Op, &[Node]) -> Node,
+    ) -> Vec<Node> {
+        let parts = other.parts(roots);
+        let slot = |node: Node| parts.partition_point(|&part| part < node);
+        let mut images: Vec<Node> = Vec::with_capacity(parts.len());
+        for &part in &parts {
+            images.push(match other.entry(part) {
+                Entry::Constant(bits) => self.constant(f64::from_bits(bits)),
+                Entry::Variable(number) => variable(self, number),
+                Entry::Apply(op, arguments) => {
+                    apply(self, op, &arguments.map(|argument| images[slot(argument)])[..op.arity()])
+                }
+            });
+        }
+        roots.iter().map(|&root| images[slot(root)]).collect()
+    }
+
+    pub(super) fn entry(&self, node: Node) -> Entry {
+        self.entries[node.0 as usize]
+    }
+
     fn intern(&mut self, entry: Entry) -> Node {
         *self.nodes.entry(entry).or_insert_with(|| {
             self.entries.push(entry);
@@ -131,7 +174,7 @@ impl Graph {
     }
 
     /// The nodes that `roots` are made of, arguments first.
-    fn parts(&self, roots: &[Node]) -> Vec<Node> {
+    pub(super) fn parts(&self, roots: &[Node]) -> Vec<Node> {
         let (mut seen, mut pending) = (FxHashSet::default(), roots.to_vec());
         while let Some(node) = pending.pop() {
             if seen.insert(node)
@@ -146,7 +189,13 @@ impl Graph {
     }
 
     /// The derivative of `f = op(a, b, c)`, given those of the arguments.
-    fn chain_rule(&mut self, op: Op, f: Node, [a, b, _]: [Node; 3], inner: [Node; 3]) -> Node {
+    pub(super) fn chain_rule(
+        &mut self,
+        op: Op,
+        f: Node,
+        [a, b, _]: [Node; 3],
+        inner: [Node; 3],
+    ) -> Node {
         macro_rules! term {
             (($op:ident $($argument:tt)+)) => {{
                 let arguments = [$(term!($argument)),+];

@@ -19,6 +19,7 @@
 mod builtin;
 mod constant;
 mod error;
+mod gradient;
 mod graph;
 mod number;
 mod op;

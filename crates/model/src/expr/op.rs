@@ -73,6 +73,15 @@ impl Op {
         matches!(self, Self::Floor | Self::Positive)
     }
 
+    /// The result for constants. A sum that is no more than its terms' rounding is zero, since
+    /// nothing later could tell `0.1 + 0.2 - 0.3` from a small coefficient.
+    pub(crate) fn fold(self, arguments: [f64; 3]) -> f64 {
+        let value = self.evaluate(arguments);
+        let cancelled = matches!(self, Self::Add | Self::Sub)
+            && value.abs() < 4.0 * f64::EPSILON * arguments[0].abs();
+        if cancelled { 0.0 } else { value }
+    }
+
     /// The result for the first [`arity`](Self::arity) arguments; NaN where there is none.
     #[inline]
     pub(crate) fn evaluate(self, [a, b, c]: [f64; 3]) -> f64 {

@@ -71,7 +71,61 @@ impl Tape {
         variables: &[f64],
         out: &mut [f64],
         scratch: &mut Vec<f64>,
+        switch: impl FnMut(Op, &[f64]) -> f64,
+    ) {
+        self.run_series(terms, variables, (out, scratch), switch, |_, _, _| {});
+    }
+
+    /// As [`series_into`](Self::series_into), but variable 0 is shifted, and each step's result is
+    /// off by a pseudo-random share of up to `disturbance`, as if rounding were that coarse.
+    pub(crate) fn disturbed_series_into(
+        &self,
+        terms: usize,
+        variables: &[f64],
+        (shift, disturbance): (f64, f64),
+        out: &mut [f64],
+        scratch: &mut Vec<f64>,
+    ) {
+        // The switches stay as they are without the disturbance.
+        let mut switches = Vec::new();
+        if self.has_switches() {
+            self.series_with(terms, variables, out, scratch, |op, argument| {
+                switches.push(series::switch(op, argument));
+                switches[switches.len() - 1]
+            });
+        }
+        let mut switches = switches.into_iter();
+        let held = |_: Op, _: &[f64]| switches.next().expect("a value for each switch");
+        let mut random = fastrand::Rng::with_seed(disturbance.to_bits());
+        self.run_series(terms, variables, (out, scratch), held, |step, done, result| {
+            let mut draw = || disturbance * (2.0 * random.f64() - 1.0);
+            match *step {
+                Entry::Variable(0) => result[0] += shift,
+                // A product's higher coefficients are sums, whose terms may cancel.
+                Entry::Apply(Op::Mul, [a, b, _]) => {
+                    let [a, b] = [a, b].map(|slot| &done[slot.0 as usize * terms..][..terms]);
+                    for (k, value) in result.iter_mut().enumerate() {
+                        *value += draw() * (0..=k).map(|j| (a[j] * b[k - j]).abs()).sum::<f64>();
+                    }
+                }
+                Entry::Apply(op, _) if !op.is_switch() && op != Op::Select => {
+                    result.iter_mut().for_each(|value| *value += *value * draw());
+                }
+                // Whole numbers are exact, and as exponents must stay whole.
+                Entry::Constant(_) if result[0].fract() != 0.0 => result[0] += result[0] * draw(),
+                _ => {}
+            }
+        });
+    }
+
+    /// Runs the steps, and shows each one's result to `revise`, with those before it.
+    fn run_series(
+        &self,
+        terms: usize,
+        variables: &[f64],
+        (out, scratch): (&mut [f64], &mut Vec<f64>),
         mut switch: impl FnMut(Op, &[f64]) -> f64,
+        mut revise: impl FnMut(&Entry, &[f64], &mut [f64]),
     ) {
         assert!(terms > 0, "a series has at least one term");
         assert_eq!(out.len(), terms * self.outputs.len(), "a series for each output");
@@ -93,6 +147,7 @@ impl Tape {
                     }
                 }
             }
+            revise(step, done, result);
         }
         for (out, slot) in out.chunks_mut(terms).zip(&self.outputs) {
             out.copy_from_slice(&slots[slot * terms..][..terms]);
@@ -102,6 +157,10 @@ impl Tape {
     /// The value of a switch just to the right of where its argument has the series `argument`.
     pub(crate) fn switch(op: Op, argument: &[f64]) -> f64 {
         series::switch(op, argument)
+    }
+
+    pub(crate) fn output_count(&self) -> usize {
+        self.outputs.len()
     }
 
     pub(crate) fn has_switches(&self) -> bool {

@@ -1,0 +1,187 @@
+//! Systems that are given as expressions.
+
+mod compiled;
+mod convert;
+mod forms;
+mod proper;
+mod record;
+mod symbol;
+
+use std::sync::Arc;
+
+use tractable_linalg::{Rank, Residue, Scalar, SparseMatrix};
+
+use crate::expr::{Graph, Node, Op};
+use crate::{Form, Jacobians, ModelError, Names};
+use compiled::Compiled;
+pub use record::Builder;
+use record::{Record, Role};
+pub use symbol::Symbol;
+
+/// A square system `f(d(x, t)', x, t) = 0` that is written once, as expressions.
+///
+/// Its sparsity, its Jacobians and its Taylor series of any order are derived from those, and it
+/// finds out whether it is linear or constant. It implements [`Dae`](crate::Dae). Clones share
+/// their data.
+///
+/// ```
+/// use tractable_model::{Dae, Equations};
+///
+/// let pendulum = Equations::build(|system| {
+///     let [x, y, lambda] = system.unknowns(["x", "y", "lambda"]);
+///     system.equation(x.prime().prime() + lambda * x);
+///     system.equation(y.prime().prime() + lambda * y + 9.81);
+///     system.equation(x * x + y * y - 1.0);
+/// })?;
+/// assert!(pendulum.unknowns().iter().eq(["x", "y", "lambda", "x'", "y'"]));
+/// assert!(!pendulum.form().linear);
+/// # Ok::<(), tractable_model::ModelError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Equations(Arc<Inner>);
+
+/// The graph's variables are the time, the unknowns and the rates, in that order.
+#[derive(Debug)]
+struct Inner {
+    unknowns: Names,
+    equations: Names,
+    graph: Graph,
+    residuals: Vec<Node>,
+    charges: Vec<Node>,
+    jacobians: Jacobians<Node>,
+    form: Form,
+    compiled: Compiled,
+}
+
+impl Equations {
+    /// The system that `define` states on its [`Builder`].
+    ///
+    /// # Errors
+    /// If there are not as many equations as unknowns.
+    pub fn build(define: impl FnOnce(&mut Builder)) -> Result<Self, ModelError> {
+        let ((), record) = record::run(define);
+        let (graph, residuals, charges, equations) = renumber(&record);
+        Self::assemble(record.unknowns, equations, graph, residuals, charges)
+    }
+
+    fn assemble(
+        unknowns: Names,
+        equations: Names,
+        mut graph: Graph,
+        residuals: Vec<Node>,
+        charges: Vec<Node>,
+    ) -> Result<Self, ModelError> {
+        let (order, count) = (unknowns.len(), charges.len());
+        let gradients =
+            graph.gradients(&[&residuals[..], &charges].concat(), |variable| variable > 0);
+        let (of_residuals, of_charges) = gradients.split_at(residuals.len());
+        let jacobians = Jacobians::new(
+            block(of_residuals, 1 + order, count),
+            block(of_charges, 1, order),
+            block(of_residuals, 1, order),
+        );
+        if residuals.len() != order {
+            return Err(imbalance(&jacobians, &unknowns, &equations));
+        }
+
+        let constant = |matrix: &SparseMatrix<Node>| {
+            matrix.values().iter().all(|&node| graph.as_constant(node).is_some())
+        };
+        let mut coefficients: Vec<_> = jacobians.values().collect();
+        coefficients.extend(graph.switches(&[&residuals[..], &charges].concat()));
+        let form = Form {
+            linear: graph.variables_of(&coefficients).iter().all(|&variable| variable == 0),
+            constant_by_rates: constant(&jacobians.by_rates),
+            constant_of_charges: constant(&jacobians.of_charges),
+            constant_by_unknowns: constant(&jacobians.by_unknowns),
+        };
+        let compiled = Compiled::new(&graph, &residuals, &charges, &jacobians);
+        let inner =
+            Inner { unknowns, equations, graph, residuals, charges, jacobians, form, compiled };
+        Ok(Self(Arc::new(inner)))
+    }
+
+    /// The names of the unknowns.
+    pub fn unknowns(&self) -> &Names {
+        &self.0.unknowns
+    }
+
+    /// The names of the equations.
+    pub fn equations(&self) -> &Names {
+        &self.0.equations
+    }
+}
+
+/// The record's equations in a graph with the final numbers of the variables: its residuals, the
+/// charges that they use, and their names.
+fn renumber(record: &Record) -> (Graph, Vec<Node>, Vec<Node>, Names) {
+    let mut used: Vec<_> = record.charges.iter().map(|charge| charge.promoted.is_some()).collect();
+    for variable in record.graph.variables_of(&record.residuals) {
+        if let Role::Rate(charge) = record.roles[variable] {
+            used[charge] = true;
+        }
+    }
+    let kept: Vec<_> = (0..used.len()).filter(|&charge| used[charge]).collect();
+    let rate =
+        |charge: usize| 1 + record.unknowns.len() + kept.partition_point(|&other| other < charge);
+    let number = |variable: usize| match record.roles[variable] {
+        Role::Time => 0,
+        Role::Unknown(unknown) => 1 + unknown,
+        Role::Rate(charge) => rate(charge),
+    };
+    let promotion = |charge: usize| record.graph.as_variable(record.charges[charge].promoted?);
+    let variable = |graph: &mut Graph, variable: usize| {
+        let promoted =
+            if let Role::Rate(charge) = record.roles[variable] { promotion(charge) } else { None };
+        graph.variable(number(promoted.unwrap_or(variable)))
+    };
+
+    let mut graph = Graph::default();
+    let mut roots = record.residuals.clone();
+    roots.extend(kept.iter().map(|&charge| record.charges[charge].node));
+    let mut residuals = graph.import(&record.graph, &roots, variable, Graph::apply);
+    let charges = residuals.split_off(record.residuals.len());
+    let mut equations = record.equations.clone();
+    for (charge, unknown) in kept.iter().filter_map(|&charge| Some((charge, promotion(charge)?))) {
+        let sides = [rate(charge), number(unknown)].map(|number| graph.variable(number));
+        residuals.push(graph.apply(Op::Sub, &sides));
+        equations.push(format_args!("the definition of {}", record.rate_name(charge)));
+    }
+    (graph, residuals, charges, equations)
+}
+
+/// The derivatives by the `count` variables from `first` on, with a row for each gradient.
+fn block(gradients: &[Vec<(usize, Node)>], first: usize, count: usize) -> SparseMatrix<Node> {
+    let mut columns = vec![Vec::new(); count];
+    for (row, gradient) in gradients.iter().enumerate() {
+        for &(variable, node) in gradient {
+            if let Some(column) = variable.checked_sub(first).and_then(|j| columns.get_mut(j)) {
+                column.push((row, node));
+            }
+        }
+    }
+    SparseMatrix::from_columns(gradients.len(), columns)
+}
+
+/// Names the unknowns that too few equations hold, or the equations that hold too few unknowns.
+fn imbalance(jacobians: &Jacobians<Node>, unknowns: &Names, equations: &Names) -> ModelError {
+    // With random entries, the kernel's support is the part that the pattern leaves open.
+    let mut random = fastrand::Rng::with_seed(0);
+    let generic = jacobians.map(|_| Residue::from_f64(1.0 + random.f64()));
+    let leading = generic.by_rates.multiply(&generic.of_charges);
+    let incidence = leading.add_scaled(Residue::from_f64(1.0), &generic.by_unknowns);
+    let incidence = incidence.map(|_| Residue::from_f64(1.0 + random.f64()));
+    let (kernel, names) = if unknowns.len() > equations.len() {
+        (incidence.kernel(), unknowns)
+    } else {
+        (incidence.transpose().kernel(), equations)
+    };
+    let mut involved = kernel.basis().indices().to_vec();
+    involved.sort_unstable();
+    involved.dedup();
+    ModelError::Unbalanced {
+        unknowns: unknowns.len(),
+        equations: equations.len(),
+        left_over: involved.into_iter().map(|k| names[k as usize].to_owned()).collect(),
+    }
+}

@@ -1,0 +1,99 @@
+//! Sparse gradients of many expressions at once.
+
+use rustc_hash::FxHashMap;
+
+use super::graph::Entry;
+use super::{Graph, Node, Op};
+
+type Gradient = FxHashMap<usize, Node>;
+
+impl Graph {
+    /// For each root, its non-zero derivatives by the `wanted` variables, in rising order.
+    ///
+    /// Each part is visited once, and a sum takes over its terms' gradients, so that the cost is
+    /// about the size of the result.
+    pub(crate) fn gradients(
+        &mut self,
+        roots: &[Node],
+        wanted: impl Fn(usize) -> bool,
+    ) -> Vec<Vec<(usize, Node)>> {
+        let parts = self.parts(roots);
+        let slot = |node: Node| parts.partition_point(|&part| part < node);
+        let mut uses = vec![0usize; parts.len()];
+        roots.iter().for_each(|&root| uses[slot(root)] += 1);
+        for &part in &parts {
+            if let Entry::Apply(op, arguments) = self.entry(part) {
+                arguments[..op.arity()].iter().for_each(|&argument| uses[slot(argument)] += 1);
+            }
+        }
+
+        let mut gradients: Vec<Gradient> = Vec::with_capacity(parts.len());
+        for &part in &parts {
+            let gradient = match self.entry(part) {
+                Entry::Variable(number) if wanted(number) => {
+                    Gradient::from_iter([(number, self.constant(1.0))])
+                }
+                Entry::Variable(_) | Entry::Constant(_) => Gradient::default(),
+                Entry::Apply(op, arguments) => {
+                    let inner = std::array::from_fn(|k| {
+                        if k >= op.arity() {
+                            return Gradient::default();
+                        }
+                        let slot = slot(arguments[k]);
+                        uses[slot] -= 1;
+                        if uses[slot] == 0 {
+                            std::mem::take(&mut gradients[slot])
+                        } else {
+                            gradients[slot].clone()
+                        }
+                    });
+                    self.chain_gradients(op, part, arguments, inner)
+                }
+            };
+            gradients.push(gradient);
+        }
+        let sorted = |&root: &Node| {
+            let mut entries: Vec<_> =
+                gradients[slot(root)].iter().map(|(&k, &node)| (k, node)).collect();
+            entries.sort_unstable();
+            entries
+        };
+        roots.iter().map(sorted).collect()
+    }
+
+    fn chain_gradients(
+        &mut self,
+        op: Op,
+        node: Node,
+        arguments: [Node; 3],
+        mut inner: [Gradient; 3],
+    ) -> Gradient {
+        let zero = self.constant(0.0);
+        // An addend's derivatives pass through wherever the other term has none.
+        let passed = match op {
+            Op::Add => Some(usize::from(inner[1].len() > inner[0].len())),
+            Op::Sub => Some(0),
+            _ => None,
+        };
+        let changed = (0..3).filter(|&k| Some(k) != passed).flat_map(|k| inner[k].keys().copied());
+        let mut variables: Vec<_> = changed.collect();
+        variables.sort_unstable();
+        variables.dedup();
+        let slopes: Vec<_> = variables
+            .iter()
+            .map(|variable| {
+                let slopes = [0, 1, 2].map(|k| inner[k].get(variable).copied().unwrap_or(zero));
+                self.chain_rule(op, node, arguments, slopes)
+            })
+            .collect();
+        let mut gradient = passed.map_or_else(Gradient::default, |k| std::mem::take(&mut inner[k]));
+        for (variable, slope) in variables.into_iter().zip(slopes) {
+            if slope == zero {
+                gradient.remove(&variable);
+            } else {
+                gradient.insert(variable, slope);
+            }
+        }
+        gradient
+    }
+}

@@ -1,0 +1,106 @@
+//! The coefficients of a system near one point of a path.
+
+use tractable_linalg::{DenseMatrix, Rank, SparseMatrix, Tracked};
+
+use crate::{Dae, Jacobians, ModelError, Path, Point, Scratch};
+
+/// The Taylor series of `A`, `D` and `B` in the linearization `A (D x)' + B x` along a path.
+///
+/// Each entry carries the size of the terms that formed it, so that ranks can be decided.
+#[derive(Clone, Debug)]
+pub struct Linearization {
+    terms: Vec<Jacobians<Tracked>>,
+}
+
+impl Linearization {
+    /// The first `terms` coefficients along a path, which does not matter to a linear system.
+    ///
+    /// An entry counts as zero where the time is within rounding of its root. `time_scale`, such as
+    /// the length of the interval of interest, says how near that is when the root is at 0.
+    ///
+    /// # Errors
+    /// If the shapes do not fit, a coefficient is not finite, or there is more than one term and
+    /// the system has no Taylor series.
+    ///
+    /// # Panics
+    /// If `terms` is zero.
+    pub fn new(
+        dae: &(impl Dae + ?Sized),
+        along: Path,
+        terms: usize,
+        time_scale: f64,
+    ) -> Result<Self, ModelError> {
+        assert!(terms > 0, "a series has at least one term");
+        let (patterns, mut scratch) = (dae.jacobian_patterns(), Scratch::default());
+        patterns.check_shapes()?;
+        crate::error::check_count("values", along.unknowns.rows(), patterns.by_unknowns.rows())?;
+        let mut values = vec![patterns; terms];
+        let mut sizes;
+        if let Some(series) = dae.series() {
+            series.jacobian_series_into(along, &mut values, &mut scratch);
+            sizes = values.clone();
+            series.jacobian_sizes_in_place(along, time_scale, &mut sizes, &mut scratch);
+        } else if terms == 1 {
+            let (unknowns, rates) = point_of(dae, along, &mut values[0], &mut scratch);
+            let at = Point::new(along.t, &unknowns, &rates).on(along.piece);
+            dae.jacobians_into(at, &mut values[0], &mut scratch);
+            sizes = values.clone();
+        } else {
+            return Err(ModelError::needs_series("a derivative of the coefficients"));
+        }
+
+        if let Some(equation) = values.iter().find_map(undefined_equation) {
+            return Err(ModelError::Undefined {
+                equation: dae.equation_name(equation),
+                t: along.t,
+            });
+        }
+        let terms = values.iter().zip(&sizes).map(|(values, sizes)| {
+            let mut sizes = sizes.values();
+            values.map(|value| Tracked::with_size(value, sizes.next().unwrap_or(0.0)))
+        });
+        Ok(Self { terms: terms.collect() })
+    }
+
+    /// The Taylor coefficients, which share their patterns.
+    pub fn terms(&self) -> &[Jacobians<Tracked>] {
+        &self.terms
+    }
+
+    /// Whether the leading term is properly stated here: `ker A` and `im D` are complementary
+    /// (März 2004, section 1), which is `rank A = rank AD = rank D`.
+    pub fn is_proper(&self) -> bool {
+        let Jacobians { by_rates, of_charges, .. } = &self.terms[0];
+        let rank = by_rates.multiply(of_charges).kernel().rank();
+        by_rates.kernel().rank() == rank && of_charges.kernel().rank() == rank
+    }
+}
+
+/// The unknowns and the rates `D x' + ∂d/∂t` at the start of a path.
+fn point_of(
+    dae: &(impl Dae + ?Sized),
+    along: Path,
+    jacobians: &mut Jacobians,
+    scratch: &mut Scratch,
+) -> (Vec<f64>, Vec<f64>) {
+    let order = along.unknowns.rows();
+    let path = DenseMatrix::from_fn(order, 2, |j, k| along.coefficient(j, k));
+    let mut rates = vec![0.0; jacobians.of_charges.rows()];
+    let still = rates.clone();
+    let at = Point::new(along.t, path.column(0), &still).on(along.piece);
+    dae.jacobians_into(at, jacobians, scratch);
+    dae.time_slopes_into(at, &mut rates, &mut vec![0.0; order]);
+    jacobians.of_charges.apply_add(1.0, path.column(1), &mut rates);
+    (path.column(0).to_vec(), rates)
+}
+
+/// An equation with a derivative that is not finite.
+fn undefined_equation(jacobians: &Jacobians) -> Option<usize> {
+    let row = |matrix: &SparseMatrix| {
+        matrix.triplets().find(|entry| !entry.2.is_finite()).map(|entry| entry.0)
+    };
+    let user = |charge: usize| jacobians.by_rates.column(charge).next().map_or(0, |entry| entry.0);
+    row(&jacobians.by_rates)
+        .or_else(|| row(&jacobians.by_unknowns))
+        .or_else(|| row(&jacobians.of_charges).map(user))
+}
