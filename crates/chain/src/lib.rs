@@ -1,6 +1,8 @@
 //! Matrix chains, projectors and the tractability index.
 //!
-//! A [`Chain`] tells whether `E x' + B x = q` is regular, and with which index.
+//! A [`Chain`] tells whether `E x' + B x = q` is regular, and with which index. A [`Sweep`]
+//! does the same for time-varying coefficients on an interval, and a [`LocalChain`] for any system at
+//! one point of a path.
 //!
 //! ```
 //! use tractable_chain::Chain;
@@ -16,7 +18,15 @@
 //! ```
 
 mod constant;
+mod error;
+mod exchange;
 mod options;
+mod structure;
+mod varying;
 
-pub use constant::{Chain, PolynomialVector, Projectors, Reduction};
+pub use constant::{Chain, Projectors, Reduction};
+pub use error::ChainError;
+pub use exchange::polynomial::PolynomialVector;
 pub use options::{Arithmetic, Backend, Options};
+pub use structure::{Culprits, Structure};
+pub use varying::{CriticalPoint, LocalChain, Splitting, Stretch, Sweep, SweepOptions};

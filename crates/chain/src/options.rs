@@ -1,7 +1,7 @@
 //! How a chain is computed.
 
 use tractable_linalg::{
-    DenseMatrix, Kernel, LargeBlocks, Rank, RankOptions, RankScalar, SparseMatrix,
+    DenseMatrix, Kernel, LargeBlocks, PivotOrder, Rank, RankOptions, RankScalar, SparseMatrix,
 };
 
 /// How a chain is computed.
@@ -54,9 +54,11 @@ impl Options {
         &self,
         matrix: &SparseMatrix<T>,
         weights: &[f64],
+        pivot_order: Option<&PivotOrder>,
     ) -> Kernel<T> {
         let mut options = RankOptions::default();
         options.weights = Some(weights.to_vec());
+        options.pivot_order = pivot_order.cloned().unwrap_or_default();
         if self.arithmetic == Arithmetic::Exact {
             options.large_blocks = LargeBlocks::Eliminate;
         }

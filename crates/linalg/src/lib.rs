@@ -11,7 +11,7 @@ mod traits;
 
 pub use dense::DenseMatrix;
 pub use error::FactorError;
-pub use rank::{Kernel, LargeBlocks, Margin, Rank, RankOptions};
+pub use rank::{Kernel, LargeBlocks, Margin, PivotOrder, Rank, RankOptions};
 pub use scalar::{RankScalar, Refereed, Residue, Scalar, Tracked};
 pub use scaling::Scaling;
 pub use solver::{DenseFactors, Refined, SparseAnalysis, SparseFactors, solve_refined};

@@ -67,6 +67,11 @@ impl Linearization {
         &self.terms
     }
 
+    /// The same coefficients, by value.
+    pub fn into_terms(self) -> Vec<Jacobians<Tracked>> {
+        self.terms
+    }
+
     /// Whether the leading term is properly stated here: `ker A` and `im D` are complementary
     /// (März 2004, section 1), which is `rank A = rank AD = rank D`.
     pub fn is_proper(&self) -> bool {

@@ -2,9 +2,12 @@
 
 mod disguise;
 mod kronecker;
+mod moving;
+pub mod papers;
 
 pub use disguise::{Disguise, Mixing};
 pub use kronecker::{Kronecker, Planted};
+pub use moving::{Motion, Moving};
 
 use tractable_linalg::SparseMatrix;
 use tractable_model::{Input, LinearSystem, Pencil, Waveform};

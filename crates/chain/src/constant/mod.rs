@@ -1,19 +1,18 @@
 //! The chain of a constant pencil.
 
-mod levels;
-mod polynomial;
 mod projectors;
 mod reduction;
-mod step;
 
-use std::sync::OnceLock;
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
 
-use tractable_linalg::Margin;
+use tractable_linalg::{Margin, RankScalar, Scalar, SparseMatrix, Tracked};
 use tractable_model::Pencil;
 
-use crate::{Arithmetic, Options};
-use levels::{Levels, Route};
-pub use polynomial::PolynomialVector;
+use crate::exchange::levels::{Levels, Pair, Recipe, Route};
+use crate::exchange::polynomial::{self, PolynomialVector};
+use crate::exchange::step::float;
+use crate::{Arithmetic, Culprits, Options, Structure};
 pub use projectors::Projectors;
 pub use reduction::Reduction;
 
@@ -47,6 +46,7 @@ pub struct Chain {
     pencil: Pencil,
     options: Options,
     levels: Levels,
+    reduction: Option<Reduction>,
     /// The chain by column steps alone, which are März's.
     by_columns: OnceLock<Levels>,
 }
@@ -63,8 +63,8 @@ impl Chain {
             Arithmetic::Automatic => pencil.clone(),
             Arithmetic::Exact => pencil.to_exact(),
         };
-        let levels = Levels::new(&pencil, options, Route::Sparsest);
-        Self { pencil, options: options.clone(), levels, by_columns: OnceLock::new() }
+        let (levels, reduction) = build(&pencil, options, Route::Sparsest);
+        Self { pencil, options: options.clone(), levels, reduction, by_columns: OnceLock::new() }
     }
 
     /// The pencil that was analysed.
@@ -77,26 +77,30 @@ impl Chain {
         &self.options
     }
 
+    /// The ranks and margins, in the form that all chains share.
+    pub fn structure(&self) -> &Structure {
+        &self.levels.structure
+    }
+
     /// Whether `det(λE + B)` is not identically zero, so that solutions exist and are unique.
     pub fn is_regular(&self) -> bool {
-        self.levels.is_regular()
+        self.structure().is_regular()
     }
 
     /// The tractability index, which is Kronecker's; none for a singular pencil.
     pub fn index(&self) -> Option<usize> {
-        self.is_regular().then(|| self.ranks().len() - 1)
+        self.structure().index()
     }
 
     /// The ranks `r₀ … r_μ` of the matrices `Gᵢ`. For a singular pencil they end at the level that
     /// showed it.
     pub fn ranks(&self) -> &[usize] {
-        &self.levels.ranks
+        self.structure().ranks()
     }
 
     /// The number of free initial values, and of finite eigenvalues; none for a singular pencil.
     pub fn degrees_of_freedom(&self) -> Option<usize> {
-        let order = self.pencil.order();
-        self.is_regular().then(|| order - self.ranks().iter().map(|r| order - r).sum::<usize>())
+        self.structure().degrees_of_freedom()
     }
 
     /// Whether the ranks were decided exactly, or in floating point without a close call.
@@ -112,12 +116,12 @@ impl Chain {
     /// How clear the decisions were in floating point. A close margin on an exact chain means that
     /// the ranks are right, but that numbers computed with the chain lose many digits.
     pub fn margin(&self) -> Margin {
-        self.levels.margin
+        self.structure().margin()
     }
 
     /// The pencil reduced to an ordinary differential equation; none for a singular pencil.
     pub fn reduction(&self) -> Option<&Reduction> {
-        self.levels.reduction.as_ref()
+        self.reduction.as_ref()
     }
 
     /// Admissible projectors `Qᵢ` and their products, as operators.
@@ -126,7 +130,7 @@ impl Chain {
     /// subspaces are computed.
     pub fn projectors(&self) -> Option<Projectors<'_>> {
         let levels = self.by_columns();
-        (self.is_regular() && levels.is_regular() && levels.ranks == self.ranks())
+        (self.is_regular() && levels.structure.ranks() == self.ranks())
             .then(|| Projectors::new(self.pencil.order(), &levels.steps))
     }
 
@@ -138,8 +142,7 @@ impl Chain {
     ///
     /// On the transposed pencil, they are the unknowns that depend on derivatives of `q`.
     pub fn differentiated_equations(&self) -> Vec<PolynomialVector> {
-        let steps = self.levels.steps.get(1..).unwrap_or_default();
-        (1..=steps.len()).flat_map(|count| polynomial::of_last_step(&steps[..count])).collect()
+        self.levels.differentiated()
     }
 
     /// A Jordan chain at infinity for each vector of `N₁, N₂, …`: a polynomial `x(λ)` whose degree
@@ -156,12 +159,20 @@ impl Chain {
     ///
     /// On the transposed pencil, they are the equations that repeat or contradict each other.
     pub fn witness(&self) -> Vec<PolynomialVector> {
-        if self.is_regular() {
-            return Vec::new();
+        if self.is_regular() { Vec::new() } else { self.by_columns().witness() }
+    }
+
+    /// Who causes the index, or the singularity. This costs the chain of the transposed pencil.
+    pub fn culprits(&self) -> Culprits {
+        let transposed = |route| build(&self.pencil.transpose(), &self.options, route).0;
+        match self.index() {
+            Some(0 | 1) => Culprits::default(),
+            Some(_) => Culprits::of_regular([
+                self.levels.differentiated(),
+                transposed(Route::Sparsest).differentiated(),
+            ]),
+            None => Culprits::of_singular([self.witness(), transposed(Route::Columns).witness()]),
         }
-        let levels = self.by_columns();
-        let vectors = 0..levels.stuck.columns();
-        vectors.map(|k| polynomial::pull_back(&levels.steps, levels.stuck.column(k))).collect()
     }
 
     fn by_columns(&self) -> &Levels {
@@ -169,6 +180,42 @@ impl Chain {
         if self.ranks().len() == 1 || self.index() == Some(1) {
             return &self.levels;
         }
-        self.by_columns.get_or_init(|| Levels::new(&self.pencil, &self.options, Route::Columns))
+        self.by_columns.get_or_init(|| build(&self.pencil, &self.options, Route::Columns).0)
     }
+}
+
+/// The levels in the pencil's own arithmetic, and the reduction if the route gives one.
+fn build(pencil: &Pencil, options: &Options, route: Route) -> (Levels, Option<Reduction>) {
+    match pencil.exact() {
+        Some(exact) => {
+            build_from([&exact.leading, &exact.trailing].map(Cow::Borrowed), options, route)
+        }
+        None => {
+            let matrices = [pencil.leading(), pencil.trailing()];
+            build_from(
+                matrices.map(|matrix| Cow::Owned(matrix.map(Tracked::from_f64))),
+                options,
+                route,
+            )
+        }
+    }
+}
+
+fn build_from<T: RankScalar>(
+    matrices: Pair<T>,
+    options: &Options,
+    route: Route,
+) -> (Levels, Option<Reduction>) {
+    let recipe =
+        Recipe { options, route, derivative: None, most_levels: usize::MAX, pivot_orders: &[] };
+    let (levels, last) = Levels::build(matrices, &recipe).expect("the levels are not limited");
+    let reduction = (route == Route::Sparsest && levels.structure.is_regular()).then(|| {
+        let [leading, trailing] = last.map(|matrix| {
+            let matrix: SparseMatrix =
+                matrix.filter_map(|a| (!a.is_negligible()).then(|| float(a).value()));
+            if levels.steps.is_empty() { matrix } else { matrix.transpose() }
+        });
+        Reduction::new(leading, trailing, Arc::clone(&levels.steps))
+    });
+    (levels, reduction)
 }

@@ -2,7 +2,8 @@
 
 use tractable_linalg::{Operator, SparseMatrix};
 
-use super::step::Step;
+use crate::exchange::polynomial;
+use crate::exchange::step::Step;
 
 /// Admissible projectors `Q₀ … Q_(μ-1)` of a regular pencil: `Qᵢ Qⱼ = 0` for `j < i`.
 ///
@@ -56,7 +57,7 @@ impl<'a> Projectors<'a> {
     pub fn kernel_basis(&self, level: usize) -> SparseMatrix {
         let steps = self.steps.get(..=level).unwrap_or_default();
         // Setting λ = 1 turns the polynomial change of coordinates into the constant one.
-        let vectors: Vec<_> = super::polynomial::of_last_step(steps).collect();
+        let vectors: Vec<_> = polynomial::of_last_step(steps).collect();
         SparseMatrix::assemble(self.order, vectors.len(), |add| {
             for (k, vector) in vectors.iter().enumerate() {
                 vector.coefficients().iter().flatten().for_each(|&(i, z)| add(i, k, z));

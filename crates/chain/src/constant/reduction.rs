@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tractable_linalg::SparseMatrix;
 
-use super::step::Step;
+use crate::exchange::step::Step;
 
 /// Sparse polynomial matrices `L` and `U` with `L(λ) (λE + B) U(λ) = λG + H` and `G` regular.
 ///

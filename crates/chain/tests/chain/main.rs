@@ -1,3 +1,4 @@
 //! Tests of the chains.
 
 mod constant;
+mod varying;

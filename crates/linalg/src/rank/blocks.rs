@@ -29,10 +29,11 @@ pub(super) fn remove_certified<T: RankScalar>(active: &mut Active<T>, echelon: &
             active.row(i).iter().fold(T::zero(), |sum, entry| sum + entry.1).is_negligible()
         });
         let anchor = if floats { block.pop() } else { None };
-        let Some(distance) = distance_to_singular(&extract(active, &block, &mut places)) else {
-            continue;
-        };
-        echelon.margin.record_pivot(distance);
+        let [matrix, sizes, slopes] = extract(active, &block, &mut places);
+        let Ok(factors) = matrix.factor() else { continue };
+        let Some(distance) = distance_to_singular(&matrix, &factors, &sizes) else { continue };
+        echelon.margin.record_significance(distance);
+        echelon.margin.record_growth(fastest_growth(&factors, &slopes));
         block.iter().chain(&anchor).for_each(|&(i, _)| drop(active.take_row(i)));
         for &(_, j) in &block {
             let rest: Vec<_> = anchor.iter().map(|&(_, column)| (column, -T::one())).collect();
@@ -93,16 +94,17 @@ fn float<T: RankScalar>(entry: &T) -> Tracked {
     entry.estimate().unwrap_or_default()
 }
 
-/// A block's values and their sizes, transposed, which does not affect its regularity.
+/// A block's values, their sizes and their slopes, transposed, which does not affect its regularity.
 fn extract<T: RankScalar>(
     active: &Active<T>,
     block: &[(u32, u32)],
     places: &mut [Option<usize>],
-) -> [SparseMatrix; 2] {
+) -> [SparseMatrix; 3] {
     block.iter().enumerate().for_each(|(k, &(_, j))| places[j as usize] = Some(k));
-    let matrices = [Tracked::value, Tracked::size].map(|part| {
+    let parts: [fn(&T) -> f64; 3] = [|a| float(a).value(), |a| float(a).size(), T::slope];
+    let matrices = parts.map(|part| {
         let rows = block.iter().map(|&(i, _)| {
-            let placed = |(j, a): &(u32, T)| Some((places[*j as usize]?, part(&float(a))));
+            let placed = |(j, a): &(u32, T)| Some((places[*j as usize]?, part(a)));
             let mut row: Vec<_> = active.row(i).iter().filter_map(placed).collect();
             row.sort_unstable_by_key(|entry| entry.0);
             row
@@ -118,8 +120,11 @@ fn extract<T: RankScalar>(
 ///
 /// The share is about `1 / ρ(|A⁻¹| S)` (Rump 1999), which does not depend on units. A power
 /// iteration finds it, with the signs of the left vector standing in for the absolute values.
-fn distance_to_singular([matrix, sizes]: &[SparseMatrix; 2]) -> Option<f64> {
-    let factors = matrix.factor().ok()?;
+fn distance_to_singular(
+    matrix: &SparseMatrix,
+    factors: &impl Solve,
+    sizes: &SparseMatrix,
+) -> Option<f64> {
     let sizes_transposed = sizes.transpose();
     let pushed = |sizes: &SparseMatrix, along: &[f64], signs: &[f64]| -> Vec<f64> {
         let largest = along.iter().fold(0.0, |largest, x| x.abs().max(largest));
@@ -151,4 +156,24 @@ fn distance_to_singular([matrix, sizes]: &[SparseMatrix; 2]) -> Option<f64> {
         }
     }
     Some(distance)
+}
+
+/// The dominant eigenvalue of `A⁻¹ A'`, by a short power iteration. It grows without bound as the
+/// block nears a singular one, like a pivot's slope over its value.
+fn fastest_growth(factors: &impl Solve, slopes: &SparseMatrix) -> f64 {
+    let mut random = fastrand::Rng::with_seed(2);
+    let mut vector: Vec<_> = (0..slopes.rows()).map(|_| random.f64() - 0.5).collect();
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    let mut growth = 0.0;
+    for _ in 0..8 {
+        let load = slopes.apply(&vector);
+        if load.iter().all(|&value| value == 0.0) {
+            return 0.0;
+        }
+        let image = factors.solve(&load);
+        let length = dot(&image, &image).sqrt();
+        growth = length.copysign(dot(&image, &vector));
+        vector = image.iter().map(|value| value / length).collect();
+    }
+    growth
 }

@@ -33,7 +33,7 @@ pub(super) fn eliminate<T: RankScalar>(matrix: &DenseMatrix<T>) -> Echelon<T> {
     }
     for &j in &columns {
         for &i in &rows {
-            echelon.margin.drops(&a[(i, j)]);
+            echelon.degenerate |= !echelon.margin.drops(&a[(i, j)]);
         }
     }
     echelon

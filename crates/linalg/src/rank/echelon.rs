@@ -2,7 +2,7 @@
 
 use std::collections::BinaryHeap;
 
-use super::{Kernel, Margin, exchange, significance};
+use super::{Kernel, Margin, PivotOrder, exchange};
 use crate::{RankScalar, SparseMatrix};
 
 /// Pivot rows in the order of elimination. A row holds no earlier pivot's column.
@@ -12,6 +12,10 @@ pub(super) struct Echelon<T> {
     /// The rows with more than their pivot. The other pivots' unknowns vanish on the kernel.
     rows: Vec<PivotRow<T>>,
     pub margin: Margin,
+    /// The `(row, column)` of the pivots that were searched for.
+    pub order: Vec<(u32, u32)>,
+    /// Whether entries were left that are neither zero nor invertible.
+    pub degenerate: bool,
 }
 
 struct PivotRow<T> {
@@ -22,11 +26,19 @@ struct PivotRow<T> {
 
 impl<T: RankScalar> Echelon<T> {
     pub fn new(columns: usize) -> Self {
-        Self { columns, pivots: Vec::new(), rows: Vec::new(), margin: Margin::default() }
+        let (margin, degenerate) = (Margin::default(), false);
+        Self {
+            columns,
+            pivots: Vec::new(),
+            rows: Vec::new(),
+            margin,
+            order: Vec::new(),
+            degenerate,
+        }
     }
 
     pub fn push(&mut self, column: u32, pivot: T, rest: Vec<(u32, T)>) {
-        self.margin.record_pivot(significance(&pivot));
+        self.margin.record_pivot(&pivot);
         self.pivots.push(column);
         if !rest.is_empty() {
             self.rows.push(PivotRow { column, pivot, rest });
@@ -34,7 +46,7 @@ impl<T: RankScalar> Echelon<T> {
     }
 
     pub fn into_kernel(self, weights: Option<&[f64]>) -> Kernel<T> {
-        let Self { columns, pivots, rows, mut margin } = self;
+        let Self { columns, pivots, rows, mut margin, order, degenerate } = self;
         let mut is_free = vec![true; columns];
         pivots.iter().for_each(|&j| is_free[j as usize] = false);
         let mut free_columns: Vec<_> = (0..columns).filter(|&j| is_free[j]).collect();
@@ -46,7 +58,7 @@ impl<T: RankScalar> Echelon<T> {
             assert_eq!(weights.len(), columns, "each column needs a weight");
             basis = exchange::follow_weights(basis, &mut free_columns, weights, &mut margin);
         }
-        Kernel { basis, free_columns, margin }
+        Kernel { basis, free_columns, margin, order: PivotOrder(order.into()), degenerate }
     }
 }
 

@@ -30,7 +30,7 @@ pub(super) fn follow_weights<T: RankScalar>(
         else {
             continue;
         };
-        margin.record_pivot(significance(&pivot));
+        margin.record_pivot(&pivot);
         let inverse = T::one() / pivot;
         let scaled = |&(j, z): &(usize, T)| (j, if j == column { T::one() } else { z * inverse });
         let unit: Vec<_> = vectors[k].iter().map(scaled).collect();

@@ -8,6 +8,8 @@ mod exchange;
 mod margin;
 mod sparse;
 
+use std::sync::Arc;
+
 pub use margin::Margin;
 
 use crate::{DenseMatrix, RankScalar, SparseMatrix};
@@ -58,7 +60,14 @@ pub struct RankOptions {
     pub weights: Option<Vec<f64>>,
     /// What happens to large blocks of a sparse matrix.
     pub large_blocks: LargeBlocks,
+    /// The pivots of a sparse matrix like this one. They are taken without a search wherever they
+    /// are still good. Default: none.
+    pub pivot_order: PivotOrder,
 }
+
+/// The pivots that a sparse elimination chose, in order. Clones share their data.
+#[derive(Clone, Debug, Default)]
+pub struct PivotOrder(Arc<[(u32, u32)]>);
 
 /// What a sparse elimination does with a block that has become expensive.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -78,6 +87,8 @@ pub struct Kernel<T> {
     basis: SparseMatrix<T>,
     free_columns: Vec<usize>,
     margin: Margin,
+    order: PivotOrder,
+    degenerate: bool,
 }
 
 impl<T: RankScalar> Kernel<T> {
@@ -101,13 +112,25 @@ impl<T: RankScalar> Kernel<T> {
     pub fn margin(&self) -> Margin {
         self.margin
     }
+
+    /// The pivots, for [`RankOptions::pivot_order`].
+    pub fn pivot_order(&self) -> &PivotOrder {
+        &self.order
+    }
+
+    /// Whether entries were left that are neither zero nor [invertible](RankScalar::is_invertible).
+    /// For Taylor series, the rank is then lower at this point than near it, and the basis is right
+    /// only in its constant terms.
+    pub fn is_degenerate(&self) -> bool {
+        self.degenerate
+    }
 }
 
 impl<T: RankScalar> Rank for SparseMatrix<T> {
     type Scalar = T;
 
     fn kernel_with(&self, options: &RankOptions) -> Kernel<T> {
-        sparse::eliminate(self, options.large_blocks).into_kernel(options.weights.as_deref())
+        sparse::eliminate(self, options).into_kernel(options.weights.as_deref())
     }
 }
 

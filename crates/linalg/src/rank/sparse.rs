@@ -2,7 +2,7 @@
 
 use super::active::Active;
 use super::echelon::Echelon;
-use super::{LargeBlocks, SOUND, blocks, magnitude, significance};
+use super::{LargeBlocks, RankOptions, SOUND, blocks, magnitude, significance};
 use crate::{RankScalar, Scaling, SparseMatrix};
 
 /// A pivot is at least this share of its row's largest entry, after equilibration.
@@ -16,19 +16,27 @@ const LEAST_WORK: usize = 1 << 20;
 
 pub(super) fn eliminate<T: RankScalar>(
     matrix: &SparseMatrix<T>,
-    large_blocks: LargeBlocks,
+    options: &RankOptions,
 ) -> Echelon<T> {
     let mut elimination = Elimination::new(matrix);
+    for &(row, column) in options.pivot_order.0.iter() {
+        if row < elimination.active.row_count() && elimination.is_good(row, column) {
+            elimination.pivot_on(row, column);
+        }
+    }
+    elimination.requeue_all();
     let mut budget = LEAST_WORK + PATIENCE * matrix.entry_count();
     while let Some((row, column)) = elimination.next_pivot() {
         elimination.pivot_on(row, column);
-        if large_blocks == LargeBlocks::Certify && elimination.active.work > budget {
+        if options.large_blocks == LargeBlocks::Certify && elimination.active.work > budget {
             blocks::remove_certified(&mut elimination.active, &mut elimination.echelon);
             elimination.requeue_all();
             budget = 8 * elimination.active.work;
         }
     }
-    elimination.echelon
+    let Elimination { active, mut echelon, .. } = elimination;
+    echelon.degenerate = (0..active.column_count()).any(|j| active.count(j) > 0);
+    echelon
 }
 
 struct Elimination<T> {
@@ -46,7 +54,7 @@ struct Elimination<T> {
 impl<T: RankScalar> Elimination<T> {
     fn new(matrix: &SparseMatrix<T>) -> Self {
         let mut echelon = Echelon::new(matrix.columns());
-        let mut elimination = Self {
+        Self {
             active: Active::new(matrix, &mut echelon.margin),
             echelon,
             column_scales: Scaling::equilibrate(&matrix.map(|a| magnitude(&a))).columns,
@@ -54,9 +62,7 @@ impl<T: RankScalar> Elimination<T> {
             queue: ColumnQueue::default(),
             postponed: Vec::new(),
             candidates: Vec::new(),
-        };
-        elimination.requeue_all();
-        elimination
+        }
     }
 
     fn requeue_all(&mut self) {
@@ -102,14 +108,19 @@ impl<T: RankScalar> Elimination<T> {
         let shortest = self.candidates.first()?.0;
         // A far longer row would spread its entries over all the others.
         let fair = self.candidates.iter().take_while(|c| alone || c.0 <= 64 + 8 * shortest);
-        fair.map(|candidate| candidate.1).find(|&i| {
-            let row = active.row(i);
-            row.iter().find(|entry| entry.0 == column).is_some_and(|pivot| {
-                let size = self.scaled(pivot);
-                size > 0.0
-                    && significance(&pivot.1) >= SOUND
-                    && (alone || row.iter().all(|entry| size >= THRESHOLD * self.scaled(entry)))
-            })
+        fair.map(|candidate| candidate.1).find(|&i| self.is_good(i, column))
+    }
+
+    /// Whether there is an entry here that has kept its digits, and that either is large in its row
+    /// or changes no other row.
+    fn is_good(&self, row: u32, column: u32) -> bool {
+        let row = self.active.row(row);
+        row.iter().find(|entry| entry.0 == column).is_some_and(|pivot| {
+            let size = self.scaled(pivot);
+            let is_large = || row.iter().all(|entry| size >= THRESHOLD * self.scaled(entry));
+            size > 0.0
+                && significance(&pivot.1) >= SOUND
+                && (self.active.count(column) == 1 || is_large())
         })
     }
 
@@ -141,6 +152,7 @@ impl<T: RankScalar> Elimination<T> {
             }
         });
         rest.iter().for_each(|&(j, _)| self.queue.push(j, self.active.count(j)));
+        self.echelon.order.push((row, column));
         self.echelon.push(column, pivot, rest);
     }
 }

@@ -51,6 +51,12 @@ pub trait RankScalar: Scalar {
     fn is_invertible(&self) -> bool {
         !self.is_negligible()
     }
+
+    /// The derivative of the [`estimate`](Self::estimate), for a scalar that is a function of a
+    /// parameter. Default: 0.
+    fn slope(&self) -> f64 {
+        0.0
+    }
 }
 
 /// Implements `Zero` and `One` for a scalar with constants of those names.

@@ -52,6 +52,14 @@ impl Tracked {
         self.value
     }
 
+    /// The number times an exact `factor`, which keeps its significance.
+    #[inline]
+    #[must_use]
+    pub fn scaled(self, factor: f64) -> Self {
+        let errors = self.errors.map(|error| error * factor);
+        Self { value: self.value * factor, largest_term: self.largest_term * factor.abs(), errors }
+    }
+
     /// The size of the terms that formed the number. Its error is about 1e-16 of that.
     #[inline]
     pub fn size(&self) -> f64 {

@@ -4,7 +4,7 @@ use tractable_linalg::{Kernel, RankScalar, SparseMatrix, Tracked};
 
 /// The matrix `T`: the identity with the free columns replaced by their kernel vectors.
 #[derive(Clone, Debug)]
-pub(super) struct Step {
+pub(crate) struct Step {
     /// The free columns, in rising order.
     pub free: Vec<usize>,
     /// The kernel vectors without their unit entries, in the order of `free`.
@@ -13,7 +13,7 @@ pub(super) struct Step {
     entries: Vec<(u32, u32, f64)>,
 }
 
-pub(super) fn float<T: RankScalar>(number: T) -> Tracked {
+pub(crate) fn float<T: RankScalar>(number: T) -> Tracked {
     number.estimate().expect("chains are computed on scalars with a floating-point side")
 }
 

@@ -28,7 +28,7 @@ impl PolynomialVector {
 }
 
 /// The last step's kernel vectors, in the coordinates from before all the steps.
-pub(super) fn of_last_step(steps: &[Step]) -> impl Iterator<Item = PolynomialVector> + '_ {
+pub(crate) fn of_last_step(steps: &[Step]) -> impl Iterator<Item = PolynomialVector> + '_ {
     steps.split_last().into_iter().flat_map(|(last, earlier)| {
         let vector = |k, j| last.tails.column(k).chain([(j, Tracked::from_f64(1.0))]);
         last.free.iter().enumerate().map(move |(k, &j)| pull_back(earlier, vector(k, j)))
@@ -37,7 +37,7 @@ pub(super) fn of_last_step(steps: &[Step]) -> impl Iterator<Item = PolynomialVec
 
 /// A vector in the coordinates from before `steps`, each of which multiplies its free components
 /// by `λ` and spreads them along its kernel vectors.
-pub(super) fn pull_back(
+pub(crate) fn pull_back(
     steps: &[Step],
     vector: impl Iterator<Item = (usize, Tracked)>,
 ) -> PolynomialVector {

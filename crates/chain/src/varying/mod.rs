@@ -1,0 +1,13 @@
+//! Chains of time-varying and nonlinear systems.
+
+mod critical;
+mod local;
+mod sample;
+mod series;
+mod subspace;
+mod sweep;
+
+pub use critical::{CriticalPoint, Stretch};
+pub use local::LocalChain;
+pub use subspace::Splitting;
+pub use sweep::{Sweep, SweepOptions};

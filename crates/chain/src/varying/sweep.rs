@@ -1,0 +1,198 @@
+//! The chain on a whole interval.
+
+use std::ops::{ControlFlow, RangeInclusive};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::prelude::*;
+use tractable_linalg::DenseMatrix;
+use tractable_model::{Dae, ModelError, Path};
+
+use super::critical::{self, CriticalPoint, Stretch};
+use super::local::{LocalChain, Precedent};
+use super::sample::{Sample, next_between};
+use crate::{ChainError, Options, Structure};
+
+/// Times closer than this share of the interval are not told apart.
+const RESOLUTION: f64 = 1e-13;
+
+/// The search gives up after this many times beside the grid.
+const MOST_EXTRA: usize = 200_000;
+
+/// The share of the interval at which the first chain is computed; no round time, so likely regular.
+const FIRST: f64 = 0.381_966_011_250_105;
+
+/// How an interval is swept.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SweepOptions {
+    /// The number of equally spaced times, both ends included. Default: 101.
+    pub points: usize,
+    /// How each chain is computed.
+    pub chain: Options,
+}
+
+impl Default for SweepOptions {
+    fn default() -> Self {
+        Self { points: 101, chain: Options::default() }
+    }
+}
+
+impl SweepOptions {
+    /// These options with another number of points.
+    pub fn with_points(self, points: usize) -> Self {
+        Self { points, ..self }
+    }
+}
+
+/// The [`LocalChain`] of a linear system on an interval: its critical points, and the stretches of
+/// constant ranks between them (März 2004, section 2).
+///
+/// The chain is computed on a grid, and then wherever a pivot's slope points to a root between two
+/// times or two times disagree. So critical points are found off the grid too, also where a
+/// determinant only touches zero. A dip that leaves no trace in the slopes at the grid is missed, and
+/// a stretch whose ranks hold on less than a thousandth of the interval is reported as a point.
+///
+/// The times are worked on in rayon's current pool, and the result does not depend on the number of
+/// threads. Each reuses the pivots of the first. For a nonlinear system, sweep its
+/// [linearization](tractable_model::Equations::linearize_along).
+///
+/// ```
+/// use tractable_chain::{Sweep, SweepOptions};
+/// use tractable_model::Equations;
+///
+/// let system = Equations::build(|system| {
+///     let (t, [x, y]) = (system.time(), system.unknowns(["x", "y"]));
+///     system.equation(x.prime() + y);
+///     system.equation((t * t - 2.0) * y - x);
+/// })?;
+/// let sweep = Sweep::new(&system, 0.0..=2.0, &SweepOptions::default())?;
+/// let point = sweep.critical_points()[0];
+/// assert!(point.level == 1 && (point.t - 2f64.sqrt()).abs() < 1e-10);
+/// assert_eq!(sweep.stretches()[0].structure.index(), Some(1));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Sweep {
+    samples: Vec<Sample>,
+    stretches: Vec<Stretch>,
+    critical_points: Vec<CriticalPoint>,
+    certain: bool,
+}
+
+impl Sweep {
+    /// Sweeps the interval.
+    ///
+    /// # Errors
+    /// If the system is not linear, is undefined on more than single points, or lacks the
+    /// derivatives that its index needs.
+    pub fn new(
+        dae: &(impl Dae + ?Sized),
+        interval: RangeInclusive<f64>,
+        options: &SweepOptions,
+    ) -> Result<Self, ChainError> {
+        Self::observed(dae, interval, options, |_| ControlFlow::Continue(()))
+    }
+
+    /// Like [`new`](Self::new), but tells `observer` the number of times done, from any thread.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new), or if the observer stops the sweep.
+    pub fn observed(
+        dae: &(impl Dae + ?Sized),
+        interval: RangeInclusive<f64>,
+        options: &SweepOptions,
+        observer: impl Fn(usize) -> ControlFlow<()> + Sync,
+    ) -> Result<Self, ChainError> {
+        let (start, end) = interval.into_inner();
+        let length = end - start;
+        if !(length > 0.0 && length.is_finite()) {
+            return Err(ChainError::Option {
+                option: "the interval",
+                requirement: "must end after it starts",
+            });
+        } else if options.points < 2 {
+            return Err(ChainError::Option {
+                option: "the number of points",
+                requirement: "must be at least 2",
+            });
+        } else if !dae.form().linear {
+            return Err(ModelError::NotLinear { job: "a sweep without a path" }.into());
+        }
+        let origin = DenseMatrix::zeros(dae.order(), 0);
+        let chain_at = |t: f64, precedent: &Precedent| {
+            LocalChain::following(dae, Path::new(t, &origin), length, &options.chain, precedent)
+        };
+        let precedent = chain_at(start + FIRST * length, &Precedent::default())?.precedent();
+        let done = AtomicUsize::new(0);
+        let sample = |t: f64| {
+            if observer(done.fetch_add(1, Ordering::Relaxed)).is_break() {
+                return Err(ChainError::Stopped);
+            }
+            match chain_at(t, &precedent) {
+                Ok(chain) => Ok(Sample { t, structure: Some(chain.structure().clone()) }),
+                // Next to a critical point, rounding can make any of these happen.
+                Err(ChainError::Model(_) | ChainError::TooLong { .. }) => {
+                    Ok(Sample { t, structure: None })
+                }
+                Err(error) => Err(error),
+            }
+        };
+
+        let last = options.points - 1;
+        let grid = (0..=last)
+            .map(|k| if k == last { end } else { start + length * k as f64 / last as f64 });
+        let resolution = RESOLUTION * length.max(start.abs()).max(end.abs());
+        let (samples, complete) = refine(grid.collect(), resolution, sample)?;
+
+        let mut undefined = samples.chunk_by(|a, b| a.structure.is_none() && b.structure.is_none());
+        if let Some(run) = undefined.find(|run| run[run.len() - 1].t - run[0].t > 1e-3 * length) {
+            chain_at(run[run.len() / 2].t, &precedent)?;
+        }
+        let (stretches, critical_points, explained) = critical::split(&samples);
+        let clear = !stretches.is_empty()
+            && stretches.iter().all(|stretch| !stretch.structure.margin().is_close());
+        Ok(Self { samples, stretches, critical_points, certain: complete && explained && clear })
+    }
+
+    /// The stretches of constant ranks, in order. One may be singular.
+    pub fn stretches(&self) -> &[Stretch] {
+        &self.stretches
+    }
+
+    /// The first regular stretch, which describes the system if there is one.
+    pub fn first_regular(&self) -> Option<&Stretch> {
+        self.stretches.iter().find(|stretch| stretch.structure.is_regular())
+    }
+
+    /// The critical points, in order.
+    pub fn critical_points(&self) -> &[CriticalPoint] {
+        &self.critical_points
+    }
+
+    /// Whether the search ran to its end, and each stretch's ranks were decided without a close call.
+    pub fn is_certain(&self) -> bool {
+        self.certain
+    }
+
+    /// The chain's findings at every time that was looked at and has them, in order.
+    pub fn samples(&self) -> impl Iterator<Item = (f64, &Structure)> {
+        self.samples.iter().filter_map(|sample| Some((sample.t, sample.structure.as_ref()?)))
+    }
+}
+
+/// Samples the grid, and then between its times until no interval is suspect. Says whether it got
+/// that far.
+fn refine(
+    mut times: Vec<f64>,
+    resolution: f64,
+    sample: impl Fn(f64) -> Result<Sample, ChainError> + Sync,
+) -> Result<(Vec<Sample>, bool), ChainError> {
+    let (mut samples, most) = (Vec::new(), times.len() + MOST_EXTRA);
+    while !times.is_empty() && samples.len() + times.len() <= most {
+        samples.extend(times.par_iter().map(|&t| sample(t)).collect::<Result<Vec<_>, _>>()?);
+        samples.sort_by(|a, b| a.t.total_cmp(&b.t));
+        let wide = samples.windows(2).filter(|pair| pair[1].t - pair[0].t > resolution);
+        times = wide.filter_map(|pair| next_between(&pair[0], &pair[1])).collect();
+    }
+    Ok((samples, times.is_empty()))
+}
