@@ -86,9 +86,33 @@ impl Circuit {
     /// # Errors
     /// If there is none, or more than one; the error names the elements at fault.
     pub fn operating_point(&self) -> Result<Vec<f64>, StartError> {
+        self.at_rest(&self.direct_levels(), &monitor::Holds::default())
+    }
+
+    /// How far `point` is from the operating point: the largest residual of an equation at rest,
+    /// relative to the largest sum of terms, with each equation scaled to its largest coefficient.
+    ///
+    /// # Panics
+    /// If `point` has the wrong length.
+    pub fn residual_at_rest(&self, point: &[f64]) -> f64 {
+        let mut residual = self.system.input_matrix().apply(&self.direct_levels());
+        assert_eq!(point.len(), residual.len(), "a value for each unknown");
+        let mut sizes: Vec<_> = residual.iter().map(|q| q.abs()).collect();
+        let mut units = vec![f64::MIN_POSITIVE; point.len()];
+        for (i, j, entry) in self.system.pencil().trailing().triplets() {
+            residual[i] -= entry * point[j];
+            sizes[i] += (entry * point[j]).abs();
+            units[i] = units[i].max(entry.abs());
+        }
+        let largest =
+            |v: &[f64]| v.iter().zip(&units).map(|(v, unit)| (v / unit).abs()).fold(0.0, f64::max);
+        largest(&residual) / largest(&sizes).max(f64::MIN_POSITIVE)
+    }
+
+    fn direct_levels(&self) -> Vec<f64> {
         let mut levels = self.levels_before_start();
         levels.iter_mut().zip(&self.conditions.dc).for_each(|(u, dc)| *u = dc.unwrap_or(*u));
-        self.at_rest(&levels, &monitor::Holds::default())
+        levels
     }
 
     /// The unknowns from which a transient starts. They still have to be made consistent, so only

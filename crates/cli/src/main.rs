@@ -1,3 +1,41 @@
-//! The tractable command.
+//! The `tractable` command.
 
-fn main() {}
+mod analyze;
+mod arguments;
+mod curves;
+mod failure;
+mod init;
+mod model;
+mod report;
+mod simulate;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use arguments::{Arguments, Command};
+use failure::Failure;
+use report::Console;
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let console = Console { json: arguments.json };
+    match run(&arguments, console) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(console),
+    }
+}
+
+fn run(arguments: &Arguments, console: Console) -> Result<(), Failure> {
+    if let Some(threads) = arguments.threads {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
+        pool.build_global().map_err(|error| {
+            Failure::computation(format!("cannot start {threads} threads: {error}"))
+        })?;
+    }
+    match &arguments.command {
+        Command::Analyze(arguments) => analyze::run(arguments, console),
+        Command::Init(arguments) => init::run(arguments, console),
+        Command::Simulate(arguments) => simulate::run(arguments, console),
+    }
+}

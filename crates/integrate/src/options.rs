@@ -1,5 +1,6 @@
 //! What to integrate, and how accurately.
 
+use std::cmp::Ordering;
 use std::ops::RangeInclusive;
 
 use tractable_model::Probe;
@@ -34,6 +35,13 @@ pub struct Options {
 pub enum Output {
     /// This many equally spaced times, with both ends of the span.
     Points(usize),
+    /// Equally spaced times from `first` on, and the end of the span.
+    Every {
+        /// The first time, within the span.
+        first: f64,
+        /// The distance between times.
+        step: f64,
+    },
     /// These times, which must be in order and within the span.
     Times(Vec<f64>),
 }
@@ -82,6 +90,11 @@ impl Options {
             Output::Points(count) => {
                 require(*count >= 2, "the number of points", "must be at least 2")
             }
+            Output::Every { first, step } => require(
+                span.contains(first) && *step > 0.0 && step.is_finite(),
+                "the output times",
+                "must start within the time span, and have a positive step",
+            ),
             Output::Times(times) => require(
                 times.is_sorted() && times.iter().all(|t| span.contains(t)),
                 "the output times",
@@ -99,6 +112,15 @@ impl Output {
             Self::Points(count) => (k < count).then(|| {
                 span.start() + (span.end() - span.start()) * k as f64 / (count - 1) as f64
             }),
+            Self::Every { first, step } => {
+                // A last time that only rounding keeps from the end is the end.
+                let count = ((span.end() - first) / step * (1.0 - 1e-12)).ceil();
+                match (k as f64).total_cmp(&count) {
+                    Ordering::Less => Some(first + step * k as f64),
+                    Ordering::Equal => Some(*span.end()),
+                    Ordering::Greater => None,
+                }
+            }
             Self::Times(ref times) => times.get(k).copied(),
         }
     }

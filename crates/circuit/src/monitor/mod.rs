@@ -186,6 +186,11 @@ impl Analysis {
         &self.chain
     }
 
+    /// The matrix chain, by value.
+    pub fn into_chain(self) -> Chain {
+        self.chain
+    }
+
     /// Whether the equations have a unique solution for each consistent start.
     pub fn is_regular(&self) -> bool {
         self.chain.is_regular()

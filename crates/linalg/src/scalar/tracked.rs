@@ -137,6 +137,7 @@ impl Neg for Tracked {
     }
 }
 
+#[expect(clippy::suspicious_arithmetic_impl, reason = "errors follow the product rule")]
 impl Mul for Tracked {
     type Output = Self;
 

@@ -1,0 +1,103 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, value_parser};
+use tractable::model::expr::spice_number;
+
+/// Analyse, initialise and simulate differential-algebraic equations of any index.
+#[derive(Parser)]
+#[command(name = "tractable", version)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print one JSON object instead of a report
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// The number of threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Find out whether a model is regular, its index, and who causes it
+    Analyze(Analyze),
+    /// Compute a consistent initial value, hidden constraints included
+    Init(ModelArguments),
+    /// Solve the initial value problem
+    Simulate(Simulate),
+}
+
+#[derive(Args)]
+pub struct ModelArguments {
+    /// A SPICE netlist, a MAT file, or a folder with E.mtx and A.mtx
+    #[arg(value_name = "MODEL")]
+    pub path: PathBuf,
+    /// The next input of a descriptor system, as an expression in t [default: 0]
+    #[arg(long = "input", value_name = "EXPR", allow_hyphen_values = true)]
+    pub inputs: Vec<String>,
+    /// The guess for a descriptor system's start [default: 0]
+    #[arg(long, value_name = "FILE.mtx")]
+    pub guess: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Analyze {
+    #[command(flatten)]
+    pub model: ModelArguments,
+    /// Decide all ranks modulo a prime, taking the stored numbers as exact
+    #[arg(long)]
+    pub exact: bool,
+    /// The number of times at which a time-varying model is analysed first [default: 101]
+    #[arg(long, value_name = "N", value_parser = points)]
+    pub points: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    #[command(flatten)]
+    pub model: ModelArguments,
+    #[command(flatten)]
+    pub curves: CurveArguments,
+}
+
+/// What every command takes that gives curves.
+#[derive(Args)]
+pub struct CurveArguments {
+    /// The relative tolerance [default: 1e-5]
+    #[arg(long, value_name = "R", value_parser = number, allow_hyphen_values = true)]
+    pub rtol: Option<f64>,
+    /// The absolute tolerance [default: rtol times a thousandth of the largest unknown]
+    #[arg(long, value_name = "A", value_parser = number, allow_hyphen_values = true)]
+    pub atol: Option<f64>,
+    /// The end time, in place of the model's
+    #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
+    pub until: Option<f64>,
+    /// The number of equally spaced outputs [default: by the .tran step, or 1001]
+    #[arg(long, value_name = "N", value_parser = points)]
+    pub points: Option<usize>,
+    /// An output, in place of the model's; may be repeated
+    #[arg(long = "probe", value_name = "NAME", allow_hyphen_values = true)]
+    pub probes: Vec<String>,
+    /// Write the outputs to FILE.csv or FILE.raw; may be repeated
+    #[arg(short, long = "output", value_name = "FILE")]
+    pub outputs: Vec<PathBuf>,
+    /// Draw the outputs
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
+}
+
+/// A finite number, which may have a SPICE suffix.
+fn number(text: &str) -> Result<f64, String> {
+    let whole = |(value, length)| (length == text.len()).then_some(value);
+    let value = text.parse().ok().or_else(|| spice_number(text).and_then(whole));
+    value
+        .filter(|value: &f64| value.is_finite())
+        .ok_or_else(|| "expected a number such as 1e-3 or 1m".into())
+}
+
+fn points(text: &str) -> Result<usize, String> {
+    let count = text.parse().ok().filter(|count| (2..=1_000_000_000).contains(count));
+    count.ok_or_else(|| "expected a whole number from 2 to 1000000000".into())
+}

@@ -1,0 +1,175 @@
+//! Where the rows of a solution go: files, the JSON object, the report and the progress bar.
+
+use std::ops::{ControlFlow, RangeInclusive};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde::Serialize;
+use tractable::formats::{CurveFormat, CurveWriter, FileError};
+use tractable::integrate::{Observer, Summary};
+use tractable::model::Names;
+
+use crate::Failure;
+use crate::arguments::CurveArguments;
+use crate::report::{Console, Named, counted, number, table};
+
+const TICKS: u64 = 1000;
+
+/// JSON lists each curve whole, so all its numbers are held: here 4 GB.
+const MOST_HELD: usize = 500_000_000;
+
+pub struct Curves {
+    console: Console,
+    names: Names,
+    span: RangeInclusive<f64>,
+    writers: Vec<CurveWriter>,
+    /// With `--json`, all times and values.
+    times: Vec<f64>,
+    held: Vec<Vec<f64>>,
+    /// Otherwise, each curve's first, last, least and greatest value.
+    outlines: Vec<[f64; 4]>,
+    bar: ProgressBar,
+    failure: Option<Failure>,
+}
+
+#[derive(Serialize)]
+struct Solution<'a> {
+    t: &'a [f64],
+    values: Named<'a, Vec<f64>>,
+    stats: Stats,
+    warnings: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct Stats {
+    steps: usize,
+    rejected_steps: usize,
+    corners: usize,
+    factorizations: usize,
+    solves: usize,
+}
+
+impl Curves {
+    /// Opens the files, so that a wrong path shows before the work is done.
+    pub fn create(
+        arguments: &CurveArguments,
+        title: &str,
+        names: Names,
+        span: RangeInclusive<f64>,
+        console: Console,
+    ) -> Result<Self, Failure> {
+        let mut files = Vec::new();
+        for path in &arguments.outputs {
+            let unknown = || {
+                Failure::usage(format!("-o {}: the name must end in .csv or .raw", path.display()))
+            };
+            files.push((path, CurveFormat::from_path(path).ok_or_else(unknown)?));
+        }
+        if let Some(path) = &arguments.plot {
+            if CurveFormat::from_path(path) != Some(CurveFormat::Svg) {
+                return Err(Failure::usage(format!(
+                    "--plot {}: the name must end in .svg",
+                    path.display()
+                )));
+            }
+            files.push((path, CurveFormat::Svg));
+        }
+        let list: Vec<_> = names.iter().collect();
+        let writers =
+            files.into_iter().map(|(path, format)| CurveWriter::create(path, format, title, &list));
+        let writers = writers.collect::<Result<_, _>>()?;
+
+        let style = ProgressStyle::with_template("{wide_bar} {percent:>3}% {elapsed}")
+            .expect("the template is valid");
+        let bar = ProgressBar::new(TICKS).with_style(style).with_finish(ProgressFinish::AndClear);
+        let held = vec![Vec::new(); if console.json { names.len() } else { 0 }];
+        Ok(Self {
+            console,
+            names,
+            span,
+            writers,
+            times: Vec::new(),
+            held,
+            outlines: Vec::new(),
+            bar,
+            failure: None,
+        })
+    }
+
+    /// Completes the files, and prints the JSON object or the report's `sections` and its own.
+    pub fn finish(self, summary: &Summary, mut sections: Vec<String>) -> Result<(), Failure> {
+        self.bar.finish_and_clear();
+        if let Some(failure) = self.failure {
+            return Err(failure);
+        }
+        self.writers.into_iter().try_for_each(CurveWriter::finish).map_err(Failure::computation)?;
+        self.console.warn_all(&summary.warnings);
+        let stats = summary.stats;
+        if self.console.json {
+            return self.console.print_json(&Solution {
+                t: &self.times,
+                values: Named(&self.names, &self.held),
+                stats: Stats {
+                    steps: stats.steps,
+                    rejected_steps: stats.rejected_steps,
+                    corners: stats.corners,
+                    factorizations: stats.factorizations,
+                    solves: stats.solves,
+                },
+                warnings: summary.warnings.iter().map(ToString::to_string).collect(),
+            });
+        }
+        sections.push(format!(
+            "Solved up to t = {} in {}, with {} and {}:\n{}",
+            number(*self.span.end()),
+            counted(stats.steps, "step"),
+            counted(stats.factorizations, "factorization"),
+            counted(stats.solves, "solve"),
+            table(
+                ["first", "last", "least", "greatest"],
+                &self.names,
+                |k| self.outlines[k],
+                "--probe chooses, and -o writes all"
+            ),
+        ));
+        self.console.print_report(&sections)
+    }
+
+    fn record(&mut self, t: f64, values: &[f64]) -> Result<(), Failure> {
+        let written: Result<(), FileError> =
+            self.writers.iter_mut().try_for_each(|writer| writer.write_row(t, values));
+        written.map_err(Failure::computation)?;
+        if self.console.json {
+            if self.times.len() * (values.len() + 1) > MOST_HELD {
+                let advice = "choose outputs with --probe or --points, or write them with -o and without --json";
+                return Err(Failure::computation(format!(
+                    "there are too many numbers for one JSON object: {advice}"
+                )));
+            }
+            self.times.push(t);
+            self.held.iter_mut().zip(values).for_each(|(curve, &value)| curve.push(value));
+        } else if self.outlines.is_empty() {
+            self.outlines = values.iter().map(|&value| [value; 4]).collect();
+        } else {
+            for ([_, last, least, greatest], &value) in self.outlines.iter_mut().zip(values) {
+                (*last, *least, *greatest) = (value, least.min(value), greatest.max(value));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Observer for Curves {
+    fn row(&mut self, t: f64, values: &[f64]) -> ControlFlow<()> {
+        self.failure = self.record(t, values).err();
+        if self.failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn progress(&mut self, t: f64) -> ControlFlow<()> {
+        let share = (t - self.span.start()) / (self.span.end() - self.span.start());
+        let ticks = (share * TICKS as f64) as u64;
+        if ticks != self.bar.position() {
+            self.bar.set_position(ticks);
+        }
+        ControlFlow::Continue(())
+    }
+}

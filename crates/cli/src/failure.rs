@@ -1,0 +1,71 @@
+//! How a command fails.
+
+use std::fmt::Display;
+use std::process::ExitCode;
+
+use tractable::circuit::{ReadError, StartError};
+use tractable::decouple::DecoupleError;
+use tractable::formats::FileError;
+use tractable::integrate::IntegrateError;
+
+use crate::report::Console;
+
+/// A message, and the exit status that goes with it.
+pub struct Failure {
+    status: u8,
+    message: String,
+}
+
+impl Failure {
+    /// The problem has no answer, or the computation failed.
+    pub fn computation(message: impl Display) -> Self {
+        Self { status: 1, message: message.to_string() }
+    }
+
+    /// The call or a file is wrong.
+    pub fn usage(message: impl Display) -> Self {
+        Self { status: 2, message: message.to_string() }
+    }
+
+    pub fn report(self, console: Console) -> ExitCode {
+        console.tell("error", &self.message);
+        if console.json {
+            // Standard output may be what has failed, and there is nowhere else to say so.
+            let _ = console.print_json(&serde_json::json!({ "error": self.message }));
+        }
+        self.status.into()
+    }
+}
+
+impl From<FileError> for Failure {
+    fn from(error: FileError) -> Self {
+        Self::usage(error)
+    }
+}
+
+impl From<ReadError> for Failure {
+    fn from(error: ReadError) -> Self {
+        Self::usage(error)
+    }
+}
+
+impl From<StartError> for Failure {
+    fn from(error: StartError) -> Self {
+        Self::computation(error)
+    }
+}
+
+impl From<DecoupleError> for Failure {
+    fn from(error: DecoupleError) -> Self {
+        Self::computation(error)
+    }
+}
+
+impl From<IntegrateError> for Failure {
+    fn from(error: IntegrateError) -> Self {
+        match error {
+            IntegrateError::Option { .. } => Self::usage(error),
+            _ => Self::computation(error),
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! Reading a model of any kind.
+
+use std::path::Path;
+
+use tractable::circuit::{Circuit, looks_like_netlist};
+use tractable::formats::{Descriptor, read_vector};
+use tractable::model::expr::closest;
+use tractable::model::{LinearSystem, Names, Probe, Waveform};
+
+use crate::Failure;
+use crate::arguments::ModelArguments;
+use crate::report::Console;
+
+pub enum Model {
+    Circuit(Box<Circuit>),
+    Matrices(Matrices),
+}
+
+/// A descriptor system with what the command line adds to it.
+pub struct Matrices {
+    pub system: LinearSystem,
+    pub outputs: Vec<Probe>,
+    pub guess: Vec<f64>,
+}
+
+impl Model {
+    pub fn read(arguments: &ModelArguments, console: Console) -> Result<Self, Failure> {
+        let path = &arguments.path;
+        let wrong = |cause: &str| Failure::usage(format!("{}: {cause}", path.display()));
+        let metadata =
+            path.metadata().map_err(|error| wrong(&format!("cannot be read: {error}")))?;
+        if metadata.is_dir() || has_extension(path, "mat") {
+            return Matrices::read(arguments, console).map(Self::Matrices);
+        } else if has_extension(path, "mtx") {
+            return Err(wrong("is one matrix; name the folder that holds E.mtx and A.mtx"));
+        } else if metadata.is_file() && !looks_like_netlist(path) {
+            return Err(wrong("is not a netlist, a MAT file, or a folder with E.mtx and A.mtx"));
+        } else if !arguments.inputs.is_empty() || arguments.guess.is_some() {
+            return Err(wrong(
+                "states its own sources and start; --input and --guess are for matrices",
+            ));
+        }
+        let circuit = Circuit::from_file(path)?;
+        circuit.notices().iter().for_each(|notice| console.tell("note", notice));
+        Ok(Self::Circuit(Box::new(circuit)))
+    }
+
+    pub fn system(&self) -> &LinearSystem {
+        match self {
+            Self::Circuit(circuit) => circuit.system(),
+            Self::Matrices(matrices) => &matrices.system,
+        }
+    }
+
+    /// The value from which the start takes its dynamic part.
+    pub fn guess(&self) -> Result<Vec<f64>, Failure> {
+        match self {
+            Self::Circuit(circuit) => Ok(circuit.initial_guess()?),
+            Self::Matrices(matrices) => Ok(matrices.guess.clone()),
+        }
+    }
+
+    /// Warns of stated initial conditions that the consistent `start` does not meet.
+    pub fn check_start(&self, start: &[f64], console: Console) {
+        if let Self::Circuit(circuit) = self {
+            console.warn_all(&circuit.overridden_conditions(start));
+        }
+    }
+
+    /// The outputs with the `wanted` names, or without any the model's own. None is repeated.
+    pub fn probes(&self, wanted: &[String]) -> Result<Vec<Probe>, Failure> {
+        let mut probes = match self {
+            Self::Circuit(circuit) if wanted.is_empty() => circuit.probes(),
+            Self::Circuit(circuit) => wanted
+                .iter()
+                .map(|name| circuit.probe(name).map_err(Failure::usage))
+                .collect::<Result<_, _>>()?,
+            Self::Matrices(matrices) => {
+                choose(&matrices.outputs, matrices.system.unknowns(), wanted)?
+            }
+        };
+        let mut seen = std::collections::HashSet::new();
+        probes.retain(|probe| seen.insert(probe.name.clone()));
+        Ok(probes)
+    }
+}
+
+impl Matrices {
+    fn read(arguments: &ModelArguments, console: Console) -> Result<Self, Failure> {
+        let descriptor = Descriptor::read(&arguments.path)?;
+        descriptor.notices().iter().for_each(|notice| console.tell("note", notice));
+        let parse = |text: &String| {
+            Waveform::parse(text).map_err(|error| {
+                let column =
+                    text.get(..error.span.start).map_or(0, |before| before.chars().count()) + 1;
+                Failure::usage(format!("--input `{text}`, column {column}: {error}"))
+            })
+        };
+        let waveforms = arguments.inputs.iter().map(parse).collect::<Result<_, _>>()?;
+        let system = descriptor
+            .system(waveforms)
+            .map_err(|error| Failure::usage(format!("{}: {error}", arguments.path.display())))?;
+        let guess = match &arguments.guess {
+            Some(path) => read_vector(path, system.order())?,
+            None => vec![0.0; system.order()],
+        };
+        Ok(Self { system, outputs: descriptor.outputs(), guess })
+    }
+}
+
+/// The `wanted` ones among outputs and unknowns, or all.
+fn choose(outputs: &[Probe], unknowns: &Names, wanted: &[String]) -> Result<Vec<Probe>, Failure> {
+    if wanted.is_empty() {
+        return Ok([outputs.to_vec(), Probe::each(unknowns)].concat());
+    }
+    let find = |name: &String| {
+        let output = outputs.iter().find(|probe| probe.name == *name).cloned();
+        output.or_else(|| Some(Probe::new(name, [(unknowns.position(name)?, 1.0)]))).ok_or_else(
+            || {
+                let known = outputs.iter().map(|probe| probe.name.as_str()).chain(unknowns.iter());
+                let hint = closest(name, known)
+                    .map_or(String::new(), |near| format!("; did you mean `{near}`?"));
+                Failure::usage(format!("--probe: there is no unknown or output `{name}`{hint}"))
+            },
+        )
+    };
+    wanted.iter().map(find).collect()
+}
+
+fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+}

@@ -1,0 +1,4 @@
+//! Tests through the binary.
+
+mod hard_cases;
+mod interface;
