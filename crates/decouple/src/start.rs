@@ -1,7 +1,7 @@
 //! Consistent initial values of linear systems with constant coefficients.
 
 use tractable_chain::Chain;
-use tractable_linalg::{Scaling, SparseMatrix};
+use tractable_linalg::Scaling;
 use tractable_model::{LinearSystem, ModelError, Pencil};
 
 use crate::{DecoupleError, Decoupling, Workspace};
@@ -116,7 +116,7 @@ fn largest_residual(
     add_source: impl Fn(usize, &mut [f64]),
 ) -> (usize, f64) {
     let [leading, trailing] = [pencil.leading(), pencil.trailing()].map(|m| m.map(f64::abs));
-    let rate = typical_entry(&trailing) / typical_entry(&leading);
+    let rate = trailing.typical_entry() / leading.typical_entry();
     let weights = Scaling::equilibrate(&trailing.add_scaled(rate, &leading)).rows;
     let absolute = |x: &[f64]| x.iter().map(|x| x.abs()).collect::<Vec<_>>();
     let largest = |v: &[f64]| {
@@ -146,11 +146,4 @@ fn largest_residual(
         least_size = size * rate;
     }
     worst
-}
-
-/// The geometric mean of the non-zero entries; 1 without any.
-fn typical_entry(matrix: &SparseMatrix) -> f64 {
-    let logs = matrix.values().iter().filter(|&&value| value > 0.0).map(|value| value.ln());
-    let (sum, count) = logs.fold((0.0, 0.0f64), |(sum, count), log| (sum + log, count + 1.0));
-    (sum / count.max(1.0)).exp()
 }

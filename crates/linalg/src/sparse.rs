@@ -259,6 +259,16 @@ impl<T: Scalar> SparseMatrix<T> {
     }
 }
 
+impl SparseMatrix {
+    /// The geometric mean of the sizes of the non-zero entries; 1 without any.
+    pub fn typical_entry(&self) -> f64 {
+        let logs =
+            self.values().iter().filter(|&&value| value != 0.0).map(|value| value.abs().ln());
+        let (sum, count) = logs.fold((0.0, 0.0f64), |(sum, count), log| (sum + log, count + 1.0));
+        (sum / count.max(1.0)).exp()
+    }
+}
+
 impl Operator for SparseMatrix {
     fn rows(&self) -> usize {
         self.rows()

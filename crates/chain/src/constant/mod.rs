@@ -1,18 +1,18 @@
 //! The chain of a constant pencil.
 
+mod build;
 mod projectors;
 mod reduction;
 
-use std::borrow::Cow;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
-use tractable_linalg::{Margin, RankScalar, Scalar, SparseMatrix, Tracked};
+use tractable_linalg::Margin;
 use tractable_model::Pencil;
 
-use crate::exchange::levels::{Levels, Pair, Recipe, Route};
+use crate::exchange::levels::Route;
 use crate::exchange::polynomial::{self, PolynomialVector};
-use crate::exchange::step::float;
 use crate::{Arithmetic, Culprits, Options, Structure};
+use build::{Built, build};
 pub use projectors::Projectors;
 pub use reduction::Reduction;
 
@@ -45,10 +45,9 @@ pub use reduction::Reduction;
 pub struct Chain {
     pencil: Pencil,
     options: Options,
-    levels: Levels,
-    reduction: Option<Reduction>,
+    built: Built,
     /// The chain by column steps alone, which are März's.
-    by_columns: OnceLock<Levels>,
+    by_columns: OnceLock<Built>,
 }
 
 impl Chain {
@@ -63,8 +62,8 @@ impl Chain {
             Arithmetic::Automatic => pencil.clone(),
             Arithmetic::Exact => pencil.to_exact(),
         };
-        let (levels, reduction) = build(&pencil, options, Route::Sparsest);
-        Self { pencil, options: options.clone(), levels, reduction, by_columns: OnceLock::new() }
+        let built = build(&pencil, options, Route::Sparsest);
+        Self { pencil, options: options.clone(), built, by_columns: OnceLock::new() }
     }
 
     /// The pencil that was analysed.
@@ -79,7 +78,7 @@ impl Chain {
 
     /// The ranks and margins, in the form that all chains share.
     pub fn structure(&self) -> &Structure {
-        &self.levels.structure
+        &self.built.levels.structure
     }
 
     /// Whether `det(λE + B)` is not identically zero, so that solutions exist and are unique.
@@ -121,7 +120,7 @@ impl Chain {
 
     /// The pencil reduced to an ordinary differential equation; none for a singular pencil.
     pub fn reduction(&self) -> Option<&Reduction> {
-        self.reduction.as_ref()
+        self.built.reduction.as_ref()
     }
 
     /// Admissible projectors `Qᵢ` and their products, as operators.
@@ -129,7 +128,7 @@ impl Chain {
     /// There are none for a singular pencil, or if a close call falls the other way while the
     /// subspaces are computed.
     pub fn projectors(&self) -> Option<Projectors<'_>> {
-        let levels = self.by_columns();
+        let levels = &self.by_columns().levels;
         (self.is_regular() && levels.structure.ranks() == self.ranks())
             .then(|| Projectors::new(self.pencil.order(), &levels.steps))
     }
@@ -142,7 +141,7 @@ impl Chain {
     ///
     /// On the transposed pencil, they are the unknowns that depend on derivatives of `q`.
     pub fn differentiated_equations(&self) -> Vec<PolynomialVector> {
-        self.levels.differentiated()
+        self.built.levels.differentiated()
     }
 
     /// A Jordan chain at infinity for each vector of `N₁, N₂, …`: a polynomial `x(λ)` whose degree
@@ -150,12 +149,13 @@ impl Chain {
     ///
     /// A Jordan block of order `k` appears once for each level from 1 to `k - 1`.
     pub fn jordan_chains(&self) -> Vec<PolynomialVector> {
-        let steps = &self.by_columns().steps;
+        let steps = &self.by_columns().levels.steps;
         (2..=steps.len()).flat_map(|count| polynomial::of_last_step(&steps[..count])).collect()
     }
 
     /// Polynomials `x(λ)` of the lowest degree with `(λE + B) x(λ) = 0`, which prove the pencil
-    /// singular: their unknowns are not determined. A regular pencil has none.
+    /// singular: their unknowns are not determined. A regular pencil has none. If a large
+    /// pencil's are of high degree, they are [given at one `λ`](PolynomialVector::sampled_at).
     ///
     /// On the transposed pencil, they are the equations that repeat or contradict each other.
     pub fn witness(&self) -> Vec<PolynomialVector> {
@@ -164,58 +164,22 @@ impl Chain {
 
     /// Who causes the index, or the singularity. This costs the chain of the transposed pencil.
     pub fn culprits(&self) -> Culprits {
-        let transposed = |route| build(&self.pencil.transpose(), &self.options, route).0;
+        let transposed = |route| build(&self.pencil.transpose(), &self.options, route);
         match self.index() {
             Some(0 | 1) => Culprits::default(),
             Some(_) => Culprits::of_regular([
-                self.levels.differentiated(),
-                transposed(Route::Sparsest).differentiated(),
+                self.built.levels.differentiated(),
+                transposed(Route::Sparsest).levels.differentiated(),
             ]),
             None => Culprits::of_singular([self.witness(), transposed(Route::Columns).witness()]),
         }
     }
 
-    fn by_columns(&self) -> &Levels {
+    fn by_columns(&self) -> &Built {
         // Up to index 1, the two routes are the same.
         if self.ranks().len() == 1 || self.index() == Some(1) {
-            return &self.levels;
+            return &self.built;
         }
-        self.by_columns.get_or_init(|| build(&self.pencil, &self.options, Route::Columns).0)
+        self.by_columns.get_or_init(|| build(&self.pencil, &self.options, Route::Columns))
     }
-}
-
-/// The levels in the pencil's own arithmetic, and the reduction if the route gives one.
-fn build(pencil: &Pencil, options: &Options, route: Route) -> (Levels, Option<Reduction>) {
-    match pencil.exact() {
-        Some(exact) => {
-            build_from([&exact.leading, &exact.trailing].map(Cow::Borrowed), options, route)
-        }
-        None => {
-            let matrices = [pencil.leading(), pencil.trailing()];
-            build_from(
-                matrices.map(|matrix| Cow::Owned(matrix.map(Tracked::from_f64))),
-                options,
-                route,
-            )
-        }
-    }
-}
-
-fn build_from<T: RankScalar>(
-    matrices: Pair<T>,
-    options: &Options,
-    route: Route,
-) -> (Levels, Option<Reduction>) {
-    let recipe =
-        Recipe { options, route, derivative: None, most_levels: usize::MAX, pivot_orders: &[] };
-    let (levels, last) = Levels::build(matrices, &recipe).expect("the levels are not limited");
-    let reduction = (route == Route::Sparsest && levels.structure.is_regular()).then(|| {
-        let [leading, trailing] = last.map(|matrix| {
-            let matrix: SparseMatrix =
-                matrix.filter_map(|a| (!a.is_negligible()).then(|| float(a).value()));
-            if levels.steps.is_empty() { matrix } else { matrix.transpose() }
-        });
-        Reduction::new(leading, trailing, Arc::clone(&levels.steps))
-    });
-    (levels, reduction)
 }

@@ -53,12 +53,12 @@ pub(crate) struct Levels {
 }
 
 impl Levels {
-    /// The levels and the last matrices, unless the chain is longer than the recipe allows. The
-    /// matrices are transposed from level 1 on if the route goes on by rows.
+    /// The levels and the last matrices, which are transposed from level 1 on if the route goes on
+    /// by rows.
     pub fn build<'a, T: RankScalar>(
         mut matrices: Pair<'a, T>,
         recipe: &Recipe<T>,
-    ) -> Option<(Self, Pair<'a, T>)> {
+    ) -> (Self, Pair<'a, T>) {
         let order = matrices[0].rows();
         let scaling = Scaling::equilibrate(
             &matrices[0].map(|a| if a.is_invertible() { float(a).value() } else { 0.0 }),
@@ -85,10 +85,7 @@ impl Levels {
             let stuck = SparseMatrix::from_columns(order, stuck);
             if free.is_empty() || stuck.columns() > 0 || kernel.is_degenerate() {
                 structure.push(kernel.rank(), margin, kernel.is_degenerate());
-                return Some((
-                    Self { structure, steps: steps.into(), stuck, pivot_orders },
-                    matrices,
-                ));
+                return (Self { structure, steps: steps.into(), stuck, pivot_orders }, matrices);
             }
             free.iter().for_each(|&j| weights[j] = 0.0);
             let sign = if on_rows { -T::one() } else { T::one() };
@@ -101,7 +98,13 @@ impl Levels {
             structure.push(kernel.rank(), margin, false);
             steps.push(Step::new(&kernel));
         }
-        None
+        let stuck = SparseMatrix::zeros(order, 0);
+        (Self { structure, steps: steps.into(), stuck, pivot_orders }, matrices)
+    }
+
+    /// Whether the chain reached a verdict within the levels that the recipe allows.
+    pub fn has_ended(&self) -> bool {
+        self.steps.len() < self.structure.ranks().len()
     }
 
     /// On the sparsest route, the combinations of equations that get differentiated.

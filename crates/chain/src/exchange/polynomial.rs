@@ -10,9 +10,19 @@ use super::step::Step;
 #[derive(Clone, Debug, PartialEq)]
 pub struct PolynomialVector {
     coefficients: Vec<Vec<(usize, f64)>>,
+    sampled_at: Option<f64>,
 }
 
 impl PolynomialVector {
+    pub(crate) fn sample(lambda: f64, entries: Vec<(usize, f64)>) -> Self {
+        Self { coefficients: vec![entries], sampled_at: Some(lambda) }
+    }
+
+    /// The `λ` at which the one coefficient is the vector's value, if only that is known.
+    pub fn sampled_at(&self) -> Option<f64> {
+        self.sampled_at
+    }
+
     /// The `(position, value)` entries of the coefficients of `1, λ, λ², …`, by rising position.
     pub fn coefficients(&self) -> &[Vec<(usize, f64)>] {
         &self.coefficients
@@ -64,5 +74,5 @@ pub(crate) fn pull_back(
         coefficients.resize_with(power - lowest + 1, Vec::new);
         coefficients[power - lowest].push((j, z.value()));
     }
-    PolynomialVector { coefficients }
+    PolynomialVector { coefficients, sampled_at: None }
 }

@@ -10,6 +10,9 @@ use crate::Structure;
 /// grow without bound next to a critical point.
 const SHORTEST: f64 = 1e-3;
 
+/// The share of the interval up to which those errors are blamed on a critical point.
+const WIDEST_NOISE: f64 = 0.1;
+
 /// A time at which a rank of the chain changes. Solutions may end or branch there.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -36,6 +39,59 @@ pub struct Stretch {
 
 /// Splits the samples' interval. Also says whether every sample was accounted for.
 pub(super) fn split(samples: &[Sample]) -> (Vec<Stretch>, Vec<CriticalPoint>, bool) {
+    let (stretches, points, _) = split_as_sampled(samples);
+    let longest = stretches.iter().max_by(|a, b| (a.end - a.start).total_cmp(&(b.end - b.start)));
+    let mut samples = samples.to_vec();
+    for &point in &points {
+        longest.inspect(|usual| discard_noise(&mut samples, point, &usual.structure));
+    }
+    let (mut stretches, mut kept, certain) = split_as_sampled(&samples);
+    // The discarded samples were sound at the points' own levels, and locate them better.
+    for point in &mut kept {
+        let distance = |other: &&CriticalPoint| (other.t - point.t).abs();
+        let alike = points.iter().filter(|other| other.level == point.level);
+        let Some(&better) = alike.min_by(|a, b| distance(a).total_cmp(&distance(b))) else {
+            continue;
+        };
+        let ends = stretches.iter_mut().flat_map(|stretch| [&mut stretch.start, &mut stretch.end]);
+        ends.filter(|end| **end == point.t).for_each(|end| *end = better.t);
+        *point = better;
+    }
+    (stretches, kept, certain)
+}
+
+/// Removes the samples around a critical point whose higher levels have drowned in rounding errors.
+/// That zone ends where the usual ranks are clear again.
+fn discard_noise(samples: &mut Vec<Sample>, point: CriticalPoint, usual: &Structure) {
+    let length = samples[samples.len() - 1].t - samples[0].t;
+    let (narrowest, widest) = (SHORTEST * length, WIDEST_NOISE * length);
+    let usual_ranks = usual.ranks();
+    let is_sound = |sample: &&Sample| {
+        let clear = |structure: &Structure| {
+            structure.margin().smallest_pivot > 1e-4 * usual.margin().smallest_pivot
+        };
+        sample.is_ordinary()
+            && sample.settled_ranks() == usual_ranks
+            && sample.structure.as_ref().is_some_and(clear)
+    };
+    let (before, after) = samples.split_at(samples.partition_point(|sample| sample.t < point.t));
+    let edges = [
+        (before.iter().rfind(is_sound), before.first()),
+        (after.iter().find(is_sound), after.last()),
+    ];
+    let [low, high] = edges.map(|(sound, end)| {
+        sound.or(end).map(|edge| edge.t).filter(|t| (t - point.t).abs() <= widest)
+    });
+    let (low, high) = (low.unwrap_or(point.t), high.unwrap_or(point.t));
+    let zone = low.min(point.t - narrowest)..=high.max(point.t + narrowest);
+    samples.retain(|sample| {
+        let agreed =
+            sample.settled_ranks().iter().zip(usual_ranks).take_while(|(a, b)| a == b).count();
+        !(zone.contains(&sample.t) && point.level < agreed && agreed < usual_ranks.len())
+    });
+}
+
+fn split_as_sampled(samples: &[Sample]) -> (Vec<Stretch>, Vec<CriticalPoint>, bool) {
     let (first, last) = (samples[0].t, samples[samples.len() - 1].t);
     let runs = stretch_runs(samples, last - first);
     let (mut stretches, mut points, mut certain) = (Vec::<Stretch>::new(), Vec::new(), true);

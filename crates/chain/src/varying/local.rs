@@ -223,7 +223,7 @@ impl Coefficients {
         }
         let most_levels = if self.frozen { usize::MAX } else { self.terms.len() - 1 };
         let recipe = Recipe { options, route, derivative, most_levels, pivot_orders };
-        Levels::build(matrices, &recipe).map(|built| built.0)
+        Some(Levels::build(matrices, &recipe).0).filter(Levels::has_ended)
     }
 
     fn series<const N: usize>(

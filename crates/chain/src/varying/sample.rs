@@ -44,27 +44,29 @@ impl Sample {
 
     /// Whether the decisions up to `level` are far enough from the threshold not to flicker.
     pub fn is_clear(&self, level: usize) -> bool {
-        let clear = |margin: Margin| margin.smallest_pivot > 1e-9 && margin.largest_zero < 3e-15;
+        let clear = |margin: Margin| margin.smallest_pivot > 1e-11 && margin.largest_zero < 3e-15;
         let known = self.settled_ranks().len();
         (self.is_ordinary() || level < known)
             && (0..known).take(level.saturating_add(1)).all(|level| clear(self.margin(level)))
     }
 }
 
-/// The time between two neighbouring samples at which another is needed, if any is.
-pub(super) fn next_between(left: &Sample, right: &Sample) -> Option<f64> {
+/// The time between two neighbouring samples at which another is needed, if any is. Within the
+/// distance `near` of a root, the levels above it are rounding errors and are not followed.
+pub(super) fn next_between(left: &Sample, right: &Sample, near: f64) -> Option<f64> {
     let (length, middle) = (right.t - left.t, 0.5 * (left.t + right.t));
     let difference = left.first_difference(right);
     for level in 0..difference.unwrap_or(left.settled_ranks().len()) {
-        let ([left_back, left_on], [right_back, right_on]) =
-            (left.margin(level).reach, right.margin(level).reach);
-        // A reach that grows as from a root outside the interval is no cause for alarm.
-        let suspect = |inward: f64, beyond: f64| {
-            inward < 1.5 * length && !(0.06 * length..1.2 * length).contains(&(inward - beyond))
-        };
-        if suspect(left_on, right_on) || suspect(right_back, left_back) {
+        let margins = [left.margin(level), right.margin(level)];
+        if margins[0].reach[1].min(margins[1].reach[0]) < 1.5 * length {
             let inside = |t: &f64| left.t < *t && *t < right.t;
             return Some(root_between(left, right, level).filter(inside).unwrap_or(middle));
+        }
+        let fades = |margin: &Margin| {
+            margin.smallest_pivot < 1e-5 && margin.reach[0].min(margin.reach[1]) < near
+        };
+        if margins.iter().all(fades) {
+            return None;
         }
     }
     let level = difference?;

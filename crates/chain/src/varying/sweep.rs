@@ -142,7 +142,7 @@ impl Sweep {
         let grid = (0..=last)
             .map(|k| if k == last { end } else { start + length * k as f64 / last as f64 });
         let resolution = RESOLUTION * length.max(start.abs()).max(end.abs());
-        let (samples, complete) = refine(grid.collect(), resolution, sample)?;
+        let (samples, complete) = refine(grid.collect(), resolution, 1e-4 * length, sample)?;
 
         let mut undefined = samples.chunk_by(|a, b| a.structure.is_none() && b.structure.is_none());
         if let Some(run) = undefined.find(|run| run[run.len() - 1].t - run[0].t > 1e-3 * length) {
@@ -185,6 +185,7 @@ impl Sweep {
 fn refine(
     mut times: Vec<f64>,
     resolution: f64,
+    near: f64,
     sample: impl Fn(f64) -> Result<Sample, ChainError> + Sync,
 ) -> Result<(Vec<Sample>, bool), ChainError> {
     let (mut samples, most) = (Vec::new(), times.len() + MOST_EXTRA);
@@ -192,7 +193,7 @@ fn refine(
         samples.extend(times.par_iter().map(|&t| sample(t)).collect::<Result<Vec<_>, _>>()?);
         samples.sort_by(|a, b| a.t.total_cmp(&b.t));
         let wide = samples.windows(2).filter(|pair| pair[1].t - pair[0].t > resolution);
-        times = wide.filter_map(|pair| next_between(&pair[0], &pair[1])).collect();
+        times = wide.filter_map(|pair| next_between(&pair[0], &pair[1], near)).collect();
     }
     Ok((samples, times.is_empty()))
 }

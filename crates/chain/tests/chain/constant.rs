@@ -177,3 +177,26 @@ fn empty_and_zero_pencils_get_a_verdict() {
     let zero = Chain::new(&pencil([[0.0]], [[0.0]]));
     assert_eq!((zero.index(), zero.witness().len()), (None, 1));
 }
+
+#[test]
+fn a_long_singular_block_does_not_take_a_level_for_each_unknown() {
+    // Two blocks of Kronecker's, wide and tall, whose null vectors have degree 10,000.
+    let (wide, order) = (10_000, 20_001);
+    let [leading, trailing] = [0, 1].map(|shift| {
+        SparseMatrix::assemble(order, order, |add| {
+            (0..wide).for_each(|k| add(k, k + shift, 1.0));
+            (wide..order - 1).for_each(|k| add(k + shift, k + 1, 1.0));
+        })
+    });
+    let pencil = Pencil::new(leading, trailing).unwrap();
+    let chain = Chain::new(&pencil);
+    assert!(!chain.is_regular() && chain.ranks().len() < 10);
+    let [witness] = &chain.witness()[..] else { panic!("there is one null vector") };
+    let mut vector = vec![0.0; order];
+    witness.coefficients()[0].iter().for_each(|&(j, z)| vector[j] = z);
+    let image = pencil
+        .trailing()
+        .add_scaled(witness.sampled_at().unwrap(), pencil.leading())
+        .apply(&vector);
+    assert!(vector[0].abs() > 0.1 && image.iter().all(|x| x.abs() < 1e-14));
+}

@@ -2,8 +2,10 @@
 
 use std::collections::BinaryHeap;
 
-use super::{Kernel, Margin, PivotOrder, exchange};
+use super::{Kernel, Margin, PivotOrder, exchange, magnitude};
 use crate::{RankScalar, SparseMatrix};
+
+const HUGE: f64 = 1e100;
 
 /// Pivot rows in the order of elimination. A row holds no earlier pivot's column.
 pub(super) struct Echelon<T> {
@@ -51,10 +53,16 @@ impl<T: RankScalar> Echelon<T> {
         pivots.iter().for_each(|&j| is_free[j as usize] = false);
         let mut free_columns: Vec<_> = (0..columns).filter(|&j| is_free[j]).collect();
 
+        if free_columns.is_empty() {
+            // Had a zero been kept, the rank could have been no higher.
+            margin.largest_zero = 0.0;
+        }
         let mut substitution = Substitution::new(rows, is_free);
         let vectors = free_columns.iter().map(|&j| substitution.vector(j, &mut margin));
         let mut basis = SparseMatrix::from_columns(columns, vectors);
-        if let Some(weights) = weights {
+        // A vector that was scaled down is no longer 1 in its free column, so it needs another.
+        let uniform = substitution.has_rescaled.then(|| vec![1.0; columns]);
+        if let Some(weights) = weights.or(uniform.as_deref()) {
             assert_eq!(weights.len(), columns, "each column needs a weight");
             basis = exchange::follow_weights(basis, &mut free_columns, weights, &mut margin);
         }
@@ -70,6 +78,7 @@ struct Substitution<T> {
     feeds: SparseMatrix<T>,
     sums: Vec<Option<T>>,
     pending: BinaryHeap<std::cmp::Reverse<usize>>,
+    has_rescaled: bool,
 }
 
 impl<T: RankScalar> Substitution<T> {
@@ -88,6 +97,7 @@ impl<T: RankScalar> Substitution<T> {
             feeds: SparseMatrix::from_triplets(reached.len(), live.len(), &feeds),
             sums: vec![None; reached.len()],
             pending: BinaryHeap::new(),
+            has_rescaled: false,
             reached,
         }
     }
@@ -100,10 +110,24 @@ impl<T: RankScalar> Substitution<T> {
                 let column = self.reached[k] as usize;
                 vector.push((column, value));
                 self.spread(column, value);
+                if magnitude(&value) > HUGE {
+                    self.scale_down(&mut vector);
+                }
             }
         }
         vector.sort_unstable_by_key(|entry| entry.0);
         vector
+    }
+
+    /// Keeps a vector that grows geometrically from overflowing. Its far end underflows instead.
+    fn scale_down(&mut self, vector: &mut Vec<(usize, T)>) {
+        let factor = T::from_f64(1.0 / HUGE);
+        vector.iter_mut().for_each(|entry| entry.1 = entry.1 * factor);
+        vector.retain(|entry| !entry.1.is_negligible());
+        for &std::cmp::Reverse(k) in &self.pending {
+            self.sums[k] = self.sums[k].map(|sum| sum * factor);
+        }
+        self.has_rescaled = true;
     }
 
     fn spread(&mut self, column: usize, value: T) {

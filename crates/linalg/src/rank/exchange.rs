@@ -47,14 +47,15 @@ pub(super) fn follow_weights<T: RankScalar>(
 
 /// The entry that should replace a vector's free column, if there is one.
 fn better_column<T: RankScalar>(
-    vector: impl Iterator<Item = (usize, T)>,
+    vector: impl Iterator<Item = (usize, T)> + Clone,
     free: usize,
     weights: &[f64],
 ) -> Option<(usize, T)> {
     let merit = |(j, z): &(usize, T)| {
         weights[*j] * magnitude(z) * (significance(z) / SOUND).clamp(1e-16, 1.0)
     };
-    let candidates = vector.filter(|entry| merit(entry) > GAIN * weights[free]);
+    let present = vector.clone().find(|entry| entry.0 == free).map_or(0.0, |entry| merit(&entry));
+    let candidates = vector.filter(|entry| merit(entry) > GAIN * present);
     candidates.max_by(|a, b| merit(a).total_cmp(&merit(b)))
 }
 
