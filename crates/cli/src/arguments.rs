@@ -65,7 +65,7 @@ pub struct Simulate {
 /// What every command takes that gives curves.
 #[derive(Args)]
 pub struct CurveArguments {
-    /// The relative tolerance [default: 1e-5]
+    /// The relative tolerance [default: 1e-6]
     #[arg(long, value_name = "R", value_parser = number, allow_hyphen_values = true)]
     pub rtol: Option<f64>,
     /// The absolute tolerance [default: rtol times a thousandth of the largest unknown]

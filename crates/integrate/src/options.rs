@@ -10,11 +10,12 @@ use crate::IntegrateError;
 /// What to integrate, and how accurately.
 ///
 /// Each step keeps its estimated error in an unknown `x` below `atol + rtol |x|`. That holds for
-/// every single unknown that is an output or whose derivative occurs, not just on average.
+/// every single unknown that is an output or whose derivative occurs, not just on average. Errors
+/// add up in an undamped system, so the bound tightens in a long run of steps without a corner.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// The relative tolerance. Default: 1e-5.
+    /// The relative tolerance. Default: 1e-6.
     pub rtol: f64,
     /// The absolute tolerance. Default: none, which stands for `rtol` times a thousandth of the
     /// largest unknown so far, so that the result does not depend on the size of the sources.
@@ -49,7 +50,7 @@ pub enum Output {
 impl Default for Options {
     fn default() -> Self {
         Self {
-            rtol: 1e-5,
+            rtol: 1e-6,
             atol: None,
             guess: None,
             probes: None,

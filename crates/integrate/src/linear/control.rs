@@ -1,7 +1,7 @@
 //! The choice of `γ` and of the step.
 
 use super::ladder::Ladder;
-use super::laguerre::{LARGEST_RATIO, MOST_TERMS, USUAL_RATIO, smallest_ratio};
+use super::laguerre::{LARGEST_RATIO, MOST_TERMS, PAST_GAP, USUAL_RATIO, serves, smallest_ratio};
 use super::terms::Outcome;
 
 /// A new `γ` aims at this share of the tolerance.
@@ -60,7 +60,12 @@ impl Control {
         {
             exponent = lower;
         }
-        Plan { exponent, length: remaining, reaches_corner: true }
+        let reaches_corner = serves(least, ratio(exponent));
+        Plan {
+            exponent,
+            length: if reaches_corner { remaining } else { PAST_GAP * remaining },
+            reaches_corner,
+        }
     }
 
     pub fn accept(&mut self, plan: Plan, outcome: Outcome) {

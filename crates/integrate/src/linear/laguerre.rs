@@ -15,25 +15,33 @@ pub const USUAL_RATIO: f64 = 4.3;
 /// The largest ratio that is used, to reach a corner.
 pub const LARGEST_RATIO: f64 = 5.95;
 
+/// The share of a step in the gap that is taken instead. What remains is served by half the `γ`.
+pub const PAST_GAP: f64 = 0.55;
+
 /// The ratios `θ` for which `count` terms are L-stable (Hairer and Wanner 1996, section IV.6).
-fn stable_ratios(count: usize) -> Option<RangeInclusive<f64>> {
-    Some(match count {
-        3 => 0.46..=5.54,
-        4 => 1.75..=4.47,
-        5 => 1.48..=4.03,
-        6 => 3.0..=5.43,
-        7 => 2.64..=4.89,
-        8 => 4.27..=6.38,
-        _ => return None,
-    })
+fn stable_ratios(count: usize) -> &'static [RangeInclusive<f64>] {
+    match count {
+        3 => &[0.46..=5.54],
+        4 => &[1.75..=4.47],
+        5 => &[1.48..=4.03],
+        6 => &[3.0..=5.43],
+        7 => &[2.64..=4.89],
+        8 => &[4.27..=4.87, 4.93..=6.38],
+        _ => &[],
+    }
 }
 
 /// Whether `count` terms make an L-stable step of this ratio.
 pub fn is_stable(count: usize, ratio: f64) -> bool {
-    stable_ratios(count).is_some_and(|ratios| ratios.contains(&ratio))
+    stable_ratios(count).iter().any(|ratios| ratios.contains(&ratio))
 }
 
-/// The smallest ratio from which on, up to the largest, at least `count` terms can be used.
+/// Whether `least` or more terms make an L-stable step of this ratio.
+pub fn serves(least: usize, ratio: f64) -> bool {
+    (least..=MOST_TERMS).any(|count| is_stable(count, ratio))
+}
+
+/// The smallest ratio from which on at least `count` terms can be used, but for one small gap.
 pub fn smallest_ratio(count: usize) -> f64 {
     if count <= 5 { 1.48 } else { 2.64 }
 }
@@ -75,8 +83,10 @@ mod tests {
 
     #[test]
     fn every_allowed_step_is_l_stable() {
-        for count in 3..=MOST_TERMS {
-            let (first, last) = stable_ratios(count).unwrap().into_inner();
+        let all =
+            (3..=MOST_TERMS).flat_map(|count| stable_ratios(count).iter().map(move |r| (count, r)));
+        for (count, ratios) in all {
+            let (first, last) = ratios.clone().into_inner();
             for ratio in (0..=50).map(|k| first + (last - first) * f64::from(k) / 50.0) {
                 for frequency in (-300..=400).map(|k| 10f64.powf(f64::from(k) / 100.0)) {
                     let (re, im) = amplification(count, ratio, 0.0, frequency);
@@ -101,7 +111,7 @@ mod tests {
         for least in [5, 7] {
             let ratios = (0..).map(|k| smallest_ratio(least) + 1e-3 * f64::from(k));
             for ratio in ratios.take_while(|&ratio| ratio <= LARGEST_RATIO) {
-                assert!((least..=MOST_TERMS).any(|count| is_stable(count, ratio)), "{ratio}");
+                assert!(serves(least, ratio) || serves(least, PAST_GAP * ratio), "{ratio}");
             }
         }
     }

@@ -70,6 +70,7 @@ pub struct LinearStepper {
     tolerance: Tolerance,
     /// The time, counted from the last corner so that even the fastest transient has digits.
     offset: f64,
+    steps_since_corner: usize,
     state: Vec<f64>,
     last: LastStep,
     /// A vector to work in.
@@ -139,6 +140,7 @@ impl LinearStepper {
             control: Control::new(end - start),
             tolerance: Tolerance::new(system, options),
             offset: 0.0,
+            steps_since_corner: 0,
             state,
             last: LastStep {
                 start,
@@ -201,8 +203,12 @@ impl LinearStepper {
         loop {
             let plan = self.control.plan(&self.ladder, remaining, longest, self.least_terms());
             let polynomials = &mut self.last.sources.polynomials;
-            match self.sources.fit_into(self.offset, plan.length, self.tolerance.rtol, polynomials)
-            {
+            match self.sources.fit_into(
+                self.offset,
+                plan.length,
+                self.tolerance.relative(),
+                polynomials,
+            ) {
                 Ok(()) => {
                     self.sources.mark(&mut self.last.sources, plan.length);
                     return Ok(plan);
@@ -265,7 +271,8 @@ impl LinearStepper {
         if self.ladder.form() == Form::Original && self.constraints.decoupling.index() > 1 {
             self.ladder.abandon_original(plan.exponent);
             self.tolerance.clear_noise();
-        } else if let Some((unknown, error)) = self.tolerance.drowned(100.0)
+        } else if let Some((unknown, error)) =
+            self.tolerance.drowned(100.0 / self.tolerance.share())
             && !self.warnings.iter().any(|warning| matches!(warning, Warning::Rounding { .. }))
         {
             self.warnings.push(Warning::Rounding { unknown: self.name(unknown), t, error });
@@ -281,14 +288,16 @@ impl LinearStepper {
         }
         std::mem::swap(&mut self.state, &mut self.spare);
         self.stats.steps += 1;
+        self.steps_since_corner += 1;
         self.offset += plan.length;
         // The reduced form holds the constraints only in differentiated form, so they could drift.
         let mut unsettled = self.sources.differentiates_curves()
             || (self.ladder.form() == Form::Reduced && self.constraints.decoupling.index() > 1);
         if plan.reaches_corner {
             unsettled |= self.sources.cross_corner(&self.system, &mut self.warnings);
-            self.offset = 0.0;
+            (self.offset, self.steps_since_corner) = (0.0, 0);
         }
+        self.tolerance.follow_run(self.steps_since_corner);
         if unsettled {
             let derivatives = &mut self.constraints.derivatives;
             self.sources

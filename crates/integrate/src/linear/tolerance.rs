@@ -7,9 +7,15 @@ use crate::Options;
 /// Without an absolute tolerance, an unknown counts as at least this share of the largest.
 const SMALL: f64 = 1e-3;
 
+/// The steps that get the whole tolerance, and the relative tolerance below which none is tightened.
+const SHORT_RUN: f64 = 32.0;
+const TIGHTEST: f64 = 1e-13;
+
 /// The tolerance of each unknown whose error matters: an output, or one that the system remembers.
 pub struct Tolerance {
-    pub rtol: f64,
+    rtol: f64,
+    /// What a step may use of the tolerances.
+    share: f64,
     atol: Option<f64>,
     watched: Vec<u32>,
     /// For each watched unknown: its size in this step, and the rounding error to be expected.
@@ -32,6 +38,7 @@ impl Tolerance {
         let watched: Vec<_> = (0..system.order() as u32).filter(|&j| matters[j as usize]).collect();
         Self {
             rtol: options.rtol,
+            share: 1.0,
             atol: options.atol,
             sizes: vec![0.0; watched.len()],
             noise: vec![0.0; watched.len()],
@@ -39,6 +46,22 @@ impl Tolerance {
             settled_peak: 0.0,
             peak: 0.0,
         }
+    }
+
+    pub fn share(&self) -> f64 {
+        self.share
+    }
+
+    /// The relative tolerance of this step.
+    pub fn relative(&self) -> f64 {
+        self.share * self.rtol
+    }
+
+    /// Tightens the tolerances as a run of steps gets long, so that the errors' sum grows only like
+    /// the logarithm of its length. At order 7, a thousandth costs under three times the steps.
+    pub fn follow_run(&mut self, steps: usize) {
+        let least = (TIGHTEST / self.rtol).clamp(1e-3, 1.0);
+        self.share = (SHORT_RUN / steps as f64).clamp(least, 1.0);
     }
 
     /// Takes the unknowns' sizes from the start of a step and from an estimate of its end, which
@@ -57,7 +80,7 @@ impl Tolerance {
     /// What the options allow watched unknown number `k`.
     fn allowed(&self) -> impl Fn(usize) -> f64 + '_ {
         let atol = self.atol.unwrap_or(self.rtol * SMALL * self.peak).max(f64::MIN_POSITIVE);
-        move |k| atol + self.rtol * self.sizes[k]
+        move |k| self.share * (atol + self.rtol * self.sizes[k])
     }
 
     /// The largest error as a multiple of its tolerance, infinite for NaN, and whose it is.

@@ -122,7 +122,7 @@ fn a_fast_oscillation_is_not_damped_away() {
     let system = LinearSystem::new(pencil([[1.0, 0.0], [0.0, 1.0]], [[0.0, -1e3], [1e3, 0.0]]));
     let solution =
         simulate(&system, 0.0..=1.0, &Options::default().with_guess([1.0, 0.0])).unwrap();
-    assert!(largest_error(&solution, 0, |t| (1e3 * t).cos()) < 1e-3);
+    assert!(largest_error(&solution, 0, |t| (1e3 * t).cos()) < 3e-5);
 
     let mut options = Options::default().with_guess([1.0, 0.0]);
     options.max_steps = 100;
