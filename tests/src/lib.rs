@@ -133,3 +133,8 @@ pub fn matrix_market<const N: usize>(rows: &[[f64; N]]) -> String {
         (0..N).flat_map(|j| rows.iter().map(move |row| format!("{:e}\n", row[j]))).collect();
     format!("%%MatrixMarket matrix array real general\n{} {N}\n{entries}", rows.len())
 }
+
+/// Compiles and runs the README's example.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
