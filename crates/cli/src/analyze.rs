@@ -3,12 +3,13 @@
 use serde::Serialize;
 use tractable::chain::{Arithmetic, Chain, Culprits, Options, Structure};
 use tractable::circuit;
-use tractable::model::listed;
+use tractable::linalg::Residue;
+use tractable::model::{Dae, Equations, LinearSystem, Pencil, listed};
 
-use crate::Failure;
 use crate::arguments::Analyze;
 use crate::model::Model;
 use crate::report::{Console, counted};
+use crate::{Failure, margins, nonlinear, sweep};
 
 /// What the analysis of any model finds. Its fields are the keys of the JSON object.
 #[derive(Serialize)]
@@ -19,12 +20,16 @@ pub struct Findings {
     ranks: Vec<usize>,
     dof: Option<usize>,
     culprits: Vec<Culprit>,
-    critical_points: Vec<CriticalPoint>,
+    pub critical_points: Vec<CriticalPoint>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub stretches: Vec<Stretch>,
     certain: bool,
     margins: Vec<Margin>,
     /// The same in plain words.
     #[serde(skip)]
-    explanation: String,
+    pub explanation: String,
+    #[serde(skip)]
+    structure: Structure,
 }
 
 #[derive(Serialize)]
@@ -34,9 +39,9 @@ struct Culprit {
 }
 
 #[derive(Serialize)]
-struct CriticalPoint {
-    t: f64,
-    level: usize,
+pub struct CriticalPoint {
+    pub t: f64,
+    pub level: usize,
 }
 
 #[derive(Serialize)]
@@ -45,15 +50,43 @@ struct Margin {
     largest_zero: f64,
 }
 
+#[derive(Serialize)]
+pub struct Stretch {
+    start: f64,
+    end: f64,
+    index: Option<usize>,
+    ranks: Vec<usize>,
+    dof: Option<usize>,
+}
+
+impl From<&tractable::chain::Stretch> for Stretch {
+    fn from(stretch: &tractable::chain::Stretch) -> Self {
+        let structure = &stretch.structure;
+        Self {
+            start: stretch.start,
+            end: stretch.end,
+            index: structure.index(),
+            ranks: structure.ranks().to_vec(),
+            dof: structure.degrees_of_freedom(),
+        }
+    }
+}
+
 pub fn run(arguments: &Analyze, console: Console) -> Result<(), Failure> {
     let model = Model::read(&arguments.model, console)?;
-    let arithmetic = if arguments.exact { Arithmetic::Exact } else { Arithmetic::Automatic };
-    let options = Options::default().with_arithmetic(arithmetic);
+    arguments.plot.as_deref().map_or(Ok(()), margins::check_path)?;
     let findings = match &model {
-        Model::Circuit(circuit) => Findings::of_circuit(&circuit.analyze_with(&options)),
-        Model::Matrices(_) => {
-            Findings::of_chain(&Chain::with_options(model.system().pencil(), &options), &model)
+        Model::Equations(written) if written.system.is_none() => {
+            let (file, form) = (&written.file, written.file.equations().form());
+            // A source inside a leading term, as in (x - sin(t))', leaves the pencil as it is.
+            let expanded = form.is_constant().then(|| file.equations().to_standard_form());
+            match expanded.and_then(|equations| equations.to_linear_system()) {
+                Some(system) => of_constant(&model, &system, arguments)?,
+                None if form.linear => sweep::analyze(file, arguments)?,
+                None => nonlinear::analyze(file, arguments, console)?,
+            }
         }
+        _ => of_constant(&model, model.system()?, arguments)?,
     };
     // Freeing a large model takes time that no one needs to wait for.
     std::mem::forget(model);
@@ -61,6 +94,39 @@ pub fn run(arguments: &Analyze, console: Console) -> Result<(), Failure> {
         console.print_json(&findings)
     } else {
         console.print_report(&findings.sections())
+    }
+}
+
+fn of_constant(
+    model: &Model,
+    system: &LinearSystem,
+    arguments: &Analyze,
+) -> Result<Findings, Failure> {
+    let arithmetic = if arguments.exact { Arithmetic::Exact } else { Arithmetic::Automatic };
+    let options = Options::default().with_arithmetic(arithmetic);
+    let findings = match model {
+        Model::Circuit(circuit) => Findings::of_circuit(&circuit.analyze_with(&options)),
+        _ => Findings::of_chain(&Chain::with_options(system.pencil(), &options), model, system),
+    };
+    if arguments.exact && matches!(model, Model::Equations(_)) {
+        check_rounding(system.pencil(), &findings.ranks)?;
+    }
+    if let Some(path) = &arguments.plot {
+        let (start, end) = model.interval().map_or((0.0, 1.0), |interval| interval.into_inner());
+        margins::plot(path, &[start, end].map(|t| (t, &findings.structure, &findings.ranks[..])))?;
+    }
+    Ok(findings)
+}
+
+/// Refuses `exact` ranks that may only reflect how a file's coefficients were rounded.
+fn check_rounding(pencil: &Pencil, exact: &[usize]) -> Result<(), Failure> {
+    let mut values = pencil.leading().values().iter().chain(pencil.trailing().values());
+    match values.find(|&&value| !Residue::is_short_decimal(value)) {
+        Some(value) if Chain::new(pencil).ranks() != exact => Err(Failure::computation(format!(
+            "--exact cannot decide this system: its ranks depend on how coefficients such as \
+             {value} were rounded. Write them as plain decimals, or leave out --exact"
+        ))),
+        _ => Ok(()),
     }
 }
 
@@ -76,10 +142,11 @@ pub fn regular_chain(
             let findings = Findings::of_circuit(&analysis);
             (analysis.into_chain(), Some(findings))
         }
-        Model::Matrices(_) => {
-            let chain = Chain::new(model.system().pencil());
-            let findings =
-                (is_reported || !chain.is_regular()).then(|| Findings::of_chain(&chain, model));
+        _ => {
+            let system = model.system()?;
+            let chain = Chain::new(system.pencil());
+            let findings = (is_reported || !chain.is_regular())
+                .then(|| Findings::of_chain(&chain, model, system));
             (chain, findings)
         }
     };
@@ -109,6 +176,8 @@ impl Findings {
             dof: structure.degrees_of_freedom(),
             culprits,
             critical_points: Vec::new(),
+            stretches: Vec::new(),
+            structure: structure.clone(),
             certain,
             margins: margins
                 .map(|m| Margin { smallest_pivot: m.smallest_pivot, largest_zero: m.largest_zero })
@@ -131,22 +200,51 @@ impl Findings {
         )
     }
 
-    fn of_chain(chain: &Chain, model: &Model) -> Self {
-        let unknown = |k: usize| model.system().unknowns()[k].to_owned();
-        let culprits = named(&chain.culprits(), |k| format!("equation {}", k + 1), unknown);
-        let explanation = explain(chain.structure(), chain.is_certain(), &culprits);
+    fn of_chain(chain: &Chain, model: &Model, system: &LinearSystem) -> Self {
+        let equation = |k: usize| match model {
+            Model::Equations(written) => written.file.equations().equation_name(k),
+            _ => format!("equation {}", k + 1),
+        };
+        let culprits = named(&chain.culprits(), equation, |k| system.unknowns()[k].to_owned());
+        let mut explanation = explain(chain.structure(), &culprits);
+        if !chain.is_certain() {
+            let margin = chain.margin();
+            explanation += &format!(
+                "\nThis is not certain: a pivot kept {:.0e} of its terms and a zero {:.0e}, where the\n\
+                 threshold is 1e-13. If the stored numbers are exact, --exact decides.",
+                margin.smallest_pivot, margin.largest_zero
+            );
+        }
         Self::new(chain.structure(), chain.is_certain(), culprits, explanation)
     }
 
-    fn sections(&self) -> Vec<String> {
-        let ranks: Vec<_> = self.ranks.iter().map(usize::to_string).collect();
-        let mut summary =
-            format!("{}; ranks {}", counted(self.unknowns, "unknown"), ranks.join(", "));
-        if let (Some(index), Some(dof)) = (self.index, self.dof) {
-            summary += &format!("; index {index}; {}", counted(dof, "free initial value"));
-        }
-        vec![summary, self.explanation.clone()]
+    /// The findings at one time. If they are not `certain`, the caller explains why.
+    pub fn of_equations(
+        structure: &Structure,
+        certain: bool,
+        culprits: &Culprits,
+        equations: &Equations,
+    ) -> Self {
+        let culprits =
+            named(culprits, |k| equations.equation_name(k), |k| equations.unknown_name(k));
+        let explanation = explain(structure, &culprits);
+        Self::new(structure, certain, culprits, explanation)
     }
+
+    fn sections(&self) -> Vec<String> {
+        let unknowns = counted(self.unknowns, "unknown");
+        vec![format!("{unknowns}; {}", summary(&self.structure)), self.explanation.clone()]
+    }
+}
+
+/// The ranks and what follows from them, on one line.
+pub fn summary(structure: &Structure) -> String {
+    let ranks: Vec<_> = structure.ranks().iter().map(usize::to_string).collect();
+    let mut summary = format!("ranks {}", ranks.join(", "));
+    if let (Some(index), Some(dof)) = (structure.index(), structure.degrees_of_freedom()) {
+        summary += &format!("; index {index}; {}", counted(dof, "free initial value"));
+    }
+    summary
 }
 
 fn named(
@@ -167,7 +265,7 @@ fn named(
         .collect()
 }
 
-fn explain(structure: &Structure, certain: bool, culprits: &[Culprit]) -> String {
+fn explain(structure: &Structure, culprits: &[Culprit]) -> String {
     let mut lines = vec![match structure.index() {
         None => "The system is singular: it has no solution or infinitely many.".to_owned(),
         Some(0) => {
@@ -191,13 +289,5 @@ fn explain(structure: &Structure, certain: bool, culprits: &[Culprit]) -> String
         };
         format!("  {label}: {}", listed(&culprit.names))
     }));
-    if !certain {
-        let margin = structure.margin();
-        lines.push(format!(
-            "This is not certain: a pivot kept {:.0e} of its terms and a zero {:.0e}, where the\n\
-             threshold is 1e-13. If the stored numbers are exact, --exact decides.",
-            margin.smallest_pivot, margin.largest_zero
-        ));
-    }
     lines.join("\n")
 }

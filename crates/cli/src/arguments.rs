@@ -31,10 +31,10 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct ModelArguments {
-    /// A SPICE netlist, a MAT file, or a folder with E.mtx and A.mtx
+    /// A SPICE netlist, an equation file, a MAT file, or a folder with E.mtx and A.mtx
     #[arg(value_name = "MODEL")]
     pub path: PathBuf,
-    /// The next input of a descriptor system, as an expression in t [default: 0]
+    /// The next input of a descriptor system or an equation file, as an expression in t [default: 0]
     #[arg(long = "input", value_name = "EXPR", allow_hyphen_values = true)]
     pub inputs: Vec<String>,
     /// The guess for a descriptor system's start [default: 0]
@@ -52,6 +52,9 @@ pub struct Analyze {
     /// The number of times at which a time-varying model is analysed first [default: 101]
     #[arg(long, value_name = "N", value_parser = points)]
     pub points: Option<usize>,
+    /// Draw each level's rank margin over time
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
 }
 
 #[derive(Args)]

@@ -1,6 +1,7 @@
 //! How a command fails.
 
 use std::fmt::Display;
+use std::io::Write;
 use std::process::ExitCode;
 
 use tractable::circuit::{ReadError, StartError};
@@ -14,21 +15,30 @@ use crate::report::Console;
 pub struct Failure {
     status: u8,
     message: String,
+    /// What standard error gets in place of the message.
+    shown: Option<String>,
 }
 
 impl Failure {
     /// The problem has no answer, or the computation failed.
     pub fn computation(message: impl Display) -> Self {
-        Self { status: 1, message: message.to_string() }
+        Self { status: 1, message: message.to_string(), shown: None }
     }
 
     /// The call or a file is wrong.
     pub fn usage(message: impl Display) -> Self {
-        Self { status: 2, message: message.to_string() }
+        Self { status: 2, message: message.to_string(), shown: None }
+    }
+
+    pub fn shown_as(self, shown: Option<String>) -> Self {
+        Self { shown, ..self }
     }
 
     pub fn report(self, console: Console) -> ExitCode {
-        console.tell("error", &self.message);
+        match &self.shown {
+            Some(shown) => _ = writeln!(std::io::stderr(), "{shown}"),
+            None => console.tell("error", &self.message),
+        }
         if console.json {
             // Standard output may be what has failed, and there is nowhere else to say so.
             let _ = console.print_json(&serde_json::json!({ "error": self.message }));

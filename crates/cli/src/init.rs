@@ -17,7 +17,8 @@ struct Start<'a> {
 }
 
 pub fn run(arguments: &ModelArguments, console: Console) -> Result<(), Failure> {
-    let (model, t) = (Model::read(arguments, console)?, 0.0);
+    let model = Model::read(arguments, console)?;
+    let t = model.start_time();
     let (title, mut values, residual) = match &model {
         Model::Circuit(circuit) if circuit.transient().is_none() => {
             let point = circuit.operating_point()?;
@@ -26,14 +27,14 @@ pub fn run(arguments: &ModelArguments, console: Console) -> Result<(), Failure> 
         }
         _ => {
             let (chain, _) = regular_chain(&model, false, console)?;
-            let start = Decoupling::new(&chain)?.start(model.system(), t, &model.guess()?)?;
+            let start = Decoupling::new(&chain)?.start(model.system()?, t, &model.guess()?)?;
             model.check_start(&start.values, console);
             (format!("A consistent start at t = {}", number(t)), start.values, start.residual)
         }
     };
     // Adding zero turns -0 into 0.
     values.iter_mut().for_each(|value| *value += 0.0);
-    let names = model.system().unknowns();
+    let names = model.system()?.unknowns();
     if console.json {
         return console.print_json(&Start { t, values: Named(names, &values), residual });
     }

@@ -4,10 +4,14 @@ mod analyze;
 mod arguments;
 mod curves;
 mod failure;
+mod faults;
 mod init;
+mod margins;
 mod model;
+mod nonlinear;
 mod report;
 mod simulate;
+mod sweep;
 
 use std::process::ExitCode;
 

@@ -1,9 +1,10 @@
 //! Reading a model of any kind.
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use tractable::circuit::{Circuit, looks_like_netlist};
-use tractable::formats::{Descriptor, read_vector};
+use tractable::formats::{Descriptor, EquationFile, read_vector};
 use tractable::model::expr::closest;
 use tractable::model::{LinearSystem, Names, Probe, Waveform};
 
@@ -14,6 +15,14 @@ use crate::report::Console;
 pub enum Model {
     Circuit(Box<Circuit>),
     Matrices(Matrices),
+    Equations(Box<Written>),
+}
+
+/// An equation file with the command line's inputs.
+pub struct Written {
+    pub file: EquationFile,
+    /// Its matrices, if it is linear with constant coefficients.
+    pub system: Option<LinearSystem>,
 }
 
 /// A descriptor system with what the command line adds to it.
@@ -33,8 +42,15 @@ impl Model {
             return Matrices::read(arguments, console).map(Self::Matrices);
         } else if has_extension(path, "mtx") {
             return Err(wrong("is one matrix; name the folder that holds E.mtx and A.mtx"));
+        } else if EquationFile::recognises(path) {
+            if arguments.guess.is_some() {
+                return Err(wrong("takes its guess from `guess` lines; --guess is for matrices"));
+            }
+            return Ok(Self::Equations(Box::new(Written::read(arguments)?)));
         } else if metadata.is_file() && !looks_like_netlist(path) {
-            return Err(wrong("is not a netlist, a MAT file, or a folder with E.mtx and A.mtx"));
+            return Err(wrong(
+                "is not a netlist, an equation file, a MAT file, or a folder with E.mtx and A.mtx",
+            ));
         } else if !arguments.inputs.is_empty() || arguments.guess.is_some() {
             return Err(wrong(
                 "states its own sources and start; --input and --guess are for matrices",
@@ -45,11 +61,30 @@ impl Model {
         Ok(Self::Circuit(Box::new(circuit)))
     }
 
-    pub fn system(&self) -> &LinearSystem {
+    /// The system with constant matrices, for the commands that need one.
+    pub fn system(&self) -> Result<&LinearSystem, Failure> {
         match self {
-            Self::Circuit(circuit) => circuit.system(),
-            Self::Matrices(matrices) => &matrices.system,
+            Self::Circuit(circuit) => Ok(circuit.system()),
+            Self::Matrices(matrices) => Ok(&matrices.system),
+            Self::Equations(written) => written.system.as_ref().ok_or_else(|| {
+                Failure::computation(
+                    "this command needs a linear system with constant coefficients",
+                )
+            }),
         }
+    }
+
+    /// The interval that the model states, if any.
+    pub fn interval(&self) -> Option<RangeInclusive<f64>> {
+        match self {
+            Self::Circuit(circuit) => circuit.transient().map(|card| 0.0..=card.stop),
+            Self::Matrices(_) => None,
+            Self::Equations(written) => written.file.interval(),
+        }
+    }
+
+    pub fn start_time(&self) -> f64 {
+        self.interval().map_or(0.0, |interval| *interval.start())
     }
 
     /// The value from which the start takes its dynamic part.
@@ -57,6 +92,12 @@ impl Model {
         match self {
             Self::Circuit(circuit) => Ok(circuit.initial_guess()?),
             Self::Matrices(matrices) => Ok(matrices.guess.clone()),
+            Self::Equations(written) if written.file.initial_values().is_empty() => {
+                Ok(written.file.guess().to_vec())
+            }
+            Self::Equations(_) => {
+                Err(Failure::computation("this command cannot meet `init` lines; use `guess`"))
+            }
         }
     }
 
@@ -78,10 +119,21 @@ impl Model {
             Self::Matrices(matrices) => {
                 choose(&matrices.outputs, matrices.system.unknowns(), wanted)?
             }
+            Self::Equations(written) => choose(&[], written.file.equations().unknowns(), wanted)?,
         };
         let mut seen = std::collections::HashSet::new();
         probes.retain(|probe| seen.insert(probe.name.clone()));
         Ok(probes)
+    }
+}
+
+impl Written {
+    fn read(arguments: &ModelArguments) -> Result<Self, Failure> {
+        let mut file = EquationFile::read(&arguments.path)?;
+        if !arguments.inputs.is_empty() {
+            file = file.with_inputs(&arguments.inputs)?;
+        }
+        Ok(Self { system: file.equations().to_linear_system(), file })
     }
 }
 

@@ -1,12 +1,14 @@
-//! Matrix Market, MAT, CSV, SPICE raw and SVG files for differential-algebraic models.
+//! Equation, Matrix Market, MAT, CSV, SPICE raw and SVG files for differential-algebraic models.
 //!
-//! [`Descriptor`] reads a system `E x' = A x + B u`, and [`CurveWriter`] writes a solution.
+//! [`EquationFile`] reads a system that is written as on paper, [`Descriptor`] reads one of the form
+//! `E x' = A x + B u`, and [`CurveWriter`] writes a solution.
 //! Every output appears under its name only once it is complete.
 
 pub mod matrix_market;
 
 mod curves;
 mod descriptor;
+mod equations;
 mod error;
 mod mat;
 mod output;
@@ -16,6 +18,7 @@ mod vector;
 
 pub use curves::{CurveFormat, CurveWriter};
 pub use descriptor::Descriptor;
+pub use equations::{BoundaryCondition, Cost, EquationError, EquationFault, EquationFile};
 pub use error::FileError;
 pub use mat::MatFile;
 pub use output::OutputFile;

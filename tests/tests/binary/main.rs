@@ -1,4 +1,5 @@
 //! Tests through the binary.
 
+mod equations;
 mod hard_cases;
 mod interface;

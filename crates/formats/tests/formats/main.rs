@@ -1,6 +1,7 @@
 //! Tests of the file formats.
 
 mod descriptor;
+mod equations;
 mod mat;
 mod matrix_market;
 mod output;

@@ -1,0 +1,128 @@
+//! The analysis of linear systems whose coefficients vary with the time.
+
+use std::ops::{ControlFlow, RangeInclusive};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use tractable::chain::{LocalChain, Sweep, SweepOptions};
+use tractable::formats::EquationFile;
+use tractable::linalg::DenseMatrix;
+use tractable::model::{Dae, Equations, Path};
+
+use crate::analyze::{CriticalPoint, Findings, Stretch, summary};
+use crate::arguments::Analyze;
+use crate::report::{counted, number};
+use crate::{Failure, margins};
+
+/// A report lists at most this many critical points, and stretches.
+const MOST_LISTED: usize = 20;
+
+/// Every time's findings are held, at some hundred bytes each.
+const MOST_POINTS: usize = 10_000_000;
+
+pub fn analyze(file: &EquationFile, arguments: &Analyze) -> Result<Findings, Failure> {
+    let path = arguments.model.path.display();
+    let wrong =
+        |cause| Failure::usage(format!("{path}: the coefficients vary with the time, so {cause}"));
+    if arguments.exact {
+        return Err(wrong("--exact does not apply; it needs constant ones"));
+    }
+    let interval = file.interval();
+    let interval = interval.ok_or_else(|| wrong("the file needs a line such as `time 0, 1`"))?;
+    of_linear(file.equations(), interval, arguments)
+}
+
+/// Sweeps a linear system, and draws the plot if one is asked for.
+pub fn of_linear(
+    equations: &Equations,
+    interval: RangeInclusive<f64>,
+    arguments: &Analyze,
+) -> Result<Findings, Failure> {
+    let mut options = SweepOptions::default();
+    options.points = arguments.points.unwrap_or(options.points);
+    if options.points > MOST_POINTS {
+        return Err(Failure::usage(format!("--points: an analysis takes at most {MOST_POINTS}")));
+    }
+    let sweep = with_progress(equations, interval.clone(), &options)?;
+    let Some(described) = sweep.first_regular().or(sweep.stretches().first()) else {
+        return Err(Failure::computation(
+            "the ranks are constant on no stretch of the interval; try a shorter one",
+        ));
+    };
+    if let Some(path) = &arguments.plot {
+        let stretches = sweep.stretches();
+        let around = |t| stretches[..stretches.len() - 1].partition_point(|own| own.end < t);
+        let samples =
+            sweep.samples().map(|(t, at)| (t, at, stretches[around(t)].structure.ranks()));
+        margins::plot(path, &samples.collect::<Vec<_>>())?;
+    }
+
+    let origin = DenseMatrix::zeros(equations.order(), 0);
+    let (along, length) =
+        (Path::new(described.clearest, &origin), interval.end() - interval.start());
+    let chain = LocalChain::new(equations, along, length, &options.chain);
+    let culprits = chain.map_err(Failure::computation)?.culprits();
+    let mut findings =
+        Findings::of_equations(&described.structure, sweep.is_certain(), &culprits, equations);
+    let points = sweep.critical_points().iter();
+    findings.critical_points =
+        points.map(|own| CriticalPoint { t: own.t, level: own.level }).collect();
+    findings.stretches = sweep.stretches().iter().map(Stretch::from).collect();
+    findings.explanation += &format!("\n\n{}", describe(&sweep, described));
+    if !sweep.is_certain() {
+        findings.explanation += "\nThis is not certain: a rank decision was close, or the search \
+                                 for critical points was\ncut short. --plot shows the margins.";
+    }
+    Ok(findings)
+}
+
+fn with_progress(
+    equations: &Equations,
+    interval: RangeInclusive<f64>,
+    options: &SweepOptions,
+) -> Result<Sweep, Failure> {
+    let style = ProgressStyle::with_template("{wide_bar} {pos} times {elapsed}")
+        .expect("the template is valid");
+    let bar = ProgressBar::new(options.points as u64).with_style(style);
+    let bar = bar.with_finish(ProgressFinish::AndClear);
+    let sweep = Sweep::observed(equations, interval, options, |_| {
+        bar.inc(1);
+        ControlFlow::Continue(())
+    });
+    sweep.map_err(Failure::computation)
+}
+
+fn describe(sweep: &Sweep, described: &tractable::chain::Stretch) -> String {
+    let span = |stretch: &tractable::chain::Stretch| {
+        format!("from t = {} to {}", number(stretch.start), number(stretch.end))
+    };
+    let points = sweep.critical_points();
+    if points.is_empty() {
+        return format!("This holds {}, with no critical point.", span(described));
+    }
+    let count = counted(points.len(), "critical point");
+    let points = points.iter().map(|point| match point.level {
+        0 => format!(
+            "t = {}: the leading term changes its rank or is undefined (level 0)",
+            number(point.t)
+        ),
+        level => format!("t = {}: the rank changes at level {level}", number(point.t)),
+    });
+    let stretches = sweep.stretches().iter().map(|own| {
+        let verdict = if own.structure.is_regular() { "" } else { "; singular" };
+        format!("{}: {}{verdict}", span(own), summary(&own.structure))
+    });
+    format!(
+        "This holds {}. Solutions may end or branch at {count}:\n{}\nThe ranks are constant:\n{}",
+        span(described),
+        list(points),
+        list(stretches),
+    )
+}
+
+fn list(items: impl ExactSizeIterator<Item = String>) -> String {
+    let left = items.len().saturating_sub(MOST_LISTED);
+    let more = (left > 0).then(|| format!("and {left} more; --json gives all"));
+    let lines: Vec<_> =
+        items.take(MOST_LISTED).chain(more).map(|item| format!("  {item}")).collect();
+    lines.join("\n")
+}
