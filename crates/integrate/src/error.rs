@@ -87,6 +87,15 @@ pub enum Warning {
         /// The derivative that jumps, where 0 is the value.
         order: usize,
     },
+    /// A pulse is too short for double precision at its time, and the results leave it out. Given
+    /// once for each source.
+    #[non_exhaustive]
+    LostPulse {
+        /// The source's name.
+        input: String,
+        /// The first time at which it happens.
+        t: f64,
+    },
     /// Rounding errors exceed the tolerance, which was widened to them. Given once.
     #[non_exhaustive]
     Rounding {
@@ -94,7 +103,7 @@ pub enum Warning {
         unknown: String,
         /// The first time at which it happens.
         t: f64,
-        /// The error to be expected in that unknown.
+        /// The largest error to be expected in that unknown.
         error: f64,
     },
 }
@@ -114,6 +123,11 @@ impl fmt::Display for Warning {
                      impulse there, which the results leave out. Smooth that edge to see it."
                 )
             }
+            Self::LostPulse { input, t } => write!(
+                f,
+                "a pulse of {input} is too short to resolve at t = {t:e}, and the results leave \
+                 it out. Widen it, or move it closer to t = 0."
+            ),
             Self::Rounding { unknown, t, error } => write!(
                 f,
                 "rounding limits the accuracy of {unknown} to about {error:.0e} from t = {t:e} \

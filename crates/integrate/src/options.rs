@@ -19,6 +19,7 @@ pub struct Options {
     pub rtol: f64,
     /// The absolute tolerance. Default: none, which stands for `rtol` times a thousandth of the
     /// largest unknown so far, so that the result does not depend on the size of the sources.
+    /// A smaller unknown whose derivative occurs is held to its own peak, down to a millionth.
     pub atol: Option<f64>,
     /// The start takes its dynamic part from this value. Default: none, which stands for zero.
     pub guess: Option<Vec<f64>>,

@@ -1,6 +1,7 @@
 //! Tests on public data, which fail if it is missing.
 
 mod descriptors;
+mod matrix_market;
 mod power_grids;
 
 use std::path::PathBuf;

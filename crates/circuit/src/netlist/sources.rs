@@ -182,6 +182,10 @@ impl<'a> Builder<'a> {
                 }
             }
             "exp" => {
+                if values.get(2) == Some(&0.0) && step > 0.0 {
+                    let heading = "an EXP delay of 0 means one .tran step, as in ngspice; to start at once give a tiny one";
+                    self.log.tally(self.place, heading, name);
+                }
                 let delay = or(2, step);
                 Exponential::new(first, second)
                     .rise(delay, or(3, step))

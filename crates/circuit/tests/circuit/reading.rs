@@ -136,6 +136,15 @@ fn tran_and_print_are_read() {
 }
 
 #[test]
+fn an_exp_delay_of_zero_is_pointed_out() {
+    let notice = |delay| {
+        notices(&circuit(&format!("V1 a 0 EXP(0 1 {delay} 1 5 1) | R1 a 0 1 | .tran 1 9"))).concat()
+    };
+    assert!(notice(0).contains("an EXP delay of 0 means one .tran step"));
+    assert_eq!(notice(1), "");
+}
+
+#[test]
 fn harmless_cards_make_one_notice() {
     let cards =
         "R1 a 0 1 | .opti nopage acct | .width out=512 | .control | run | .endc | .ac dec 1 1 9";

@@ -27,7 +27,9 @@ pub struct Fit {
 ///
 /// The polynomial interpolates the Taylor series at Chebyshev's points. Unlike one through the
 /// source's values, it has meaningful derivatives however short the step is.
-pub fn fit(shape: &Waveform, t: f64, step: f64, within: f64) -> Fit {
+///
+/// A small value may be the difference of terms as large as `peak`, and then has their rounding.
+pub fn fit(shape: &Waveform, peak: f64, t: f64, step: f64, within: f64) -> Fit {
     let mut series = [0.0; TAYLOR_LENGTH];
     shape.derivatives_into(t, within, &mut series);
     let drift = if series[1].is_finite() { (series[1] * t).abs() } else { 0.0 };
@@ -44,7 +46,7 @@ pub fn fit(shape: &Waveform, t: f64, step: f64, within: f64) -> Fit {
         value[0]
     };
     let (start, end) = (coefficients[0], exact(1.0));
-    let rounding = 8.0 * f64::EPSILON * (start.abs() + end.abs() + drift);
+    let rounding = 8.0 * f64::EPSILON * (start.abs() + end.abs() + drift).max(0.25 * peak);
     // A gap between two steps' polynomials would set off the system's fastest modes.
     let gap = end - evaluate(&coefficients, 1.0);
     if gap.abs() > rounding {

@@ -156,7 +156,7 @@ impl LinearStepper {
 
     /// Tries shorter and shorter steps until one is within the tolerance.
     fn find_step(&mut self) -> Result<Plan, IntegrateError> {
-        let mut noise_is_known = false;
+        let (mut noise_is_known, mut is_settled) = (false, false);
         let mut failure = None;
         for _ in 0..MOST_REJECTIONS {
             let plan = self.plan()?;
@@ -175,7 +175,13 @@ impl LinearStepper {
                 return Ok(plan);
             }
             self.stats.rejected_steps += 1;
-            // Terms that do not fall are a fast transient or rounding errors.
+            // Terms that do not fall are a start off the constraints, rounding or a fast transient.
+            if outcome.rate > 0.9
+                && !std::mem::replace(&mut is_settled, true)
+                && self.explain_by_start()?
+            {
+                continue;
+            }
             if outcome.rate > 0.9 && !noise_is_known && self.explain_by_rounding(plan) {
                 noise_is_known = true;
             } else {
@@ -255,6 +261,28 @@ impl LinearStepper {
         true
     }
 
+    /// Removes what the last step's rounding left off the constraints, which no shorter step would,
+    /// and says whether that was enough for the same step to deserve another try.
+    fn explain_by_start(&mut self) -> Result<bool, IntegrateError> {
+        self.spare.copy_from_slice(&self.state);
+        self.settle()?;
+        self.spare.iter_mut().zip(&self.state).for_each(|(before, after)| *before -= after);
+        Ok(self.tolerance.norm(&self.spare).0 > 0.1)
+    }
+
+    /// Makes the state consistent with the sources' exact derivatives.
+    fn settle(&mut self) -> Result<(), IntegrateError> {
+        if self.constraints.decoupling.index() == 0 {
+            return Ok(());
+        }
+        let derivatives = &mut self.constraints.derivatives;
+        self.sources
+            .derivatives_into(self.offset, derivatives)
+            .map_err(|misfit| self.blame(misfit))?;
+        self.constraints.impose(&mut self.state, &self.sources, &mut self.stats);
+        Ok(())
+    }
+
     /// Measures the rounding errors, and says whether the same step now deserves another try.
     fn explain_by_rounding(&mut self, plan: Plan) -> bool {
         let (t, sources) = (self.time(), (self.sources.matrix(), &self.last.sources));
@@ -265,19 +293,29 @@ impl LinearStepper {
             &mut self.tolerance,
             &mut self.stats,
         );
-        if self.tolerance.drowned(0.5).is_none() {
+        if !self.tolerance.is_drowned() {
             return false;
         }
         if self.ladder.form() == Form::Original && self.constraints.decoupling.index() > 1 {
             self.ladder.abandon_original(plan.exponent);
             self.tolerance.clear_noise();
-        } else if let Some((unknown, error)) =
-            self.tolerance.drowned(100.0 / self.tolerance.share())
-            && !self.warnings.iter().any(|warning| matches!(warning, Warning::Rounding { .. }))
-        {
-            self.warnings.push(Warning::Rounding { unknown: self.name(unknown), t, error });
+        } else if let Some((unknown, error)) = self.tolerance.alarming_noise() {
+            self.warn_of_rounding(self.name(unknown), error);
         }
         true
+    }
+
+    /// Keeps one warning, with the first time and the largest error.
+    fn warn_of_rounding(&mut self, name: String, size: f64) {
+        match self.warnings.iter_mut().find(|warning| matches!(warning, Warning::Rounding { .. })) {
+            Some(Warning::Rounding { unknown, error, .. }) if size > *error => {
+                (*unknown, *error) = (name, size);
+            }
+            Some(_) => {}
+            None => {
+                self.warnings.push(Warning::Rounding { unknown: name, t: self.time(), error: size })
+            }
+        }
     }
 
     /// Moves time and state to the end of the accepted step.
@@ -298,14 +336,12 @@ impl LinearStepper {
             (self.offset, self.steps_since_corner) = (0.0, 0);
         }
         self.tolerance.follow_run(self.steps_since_corner);
-        if unsettled {
-            let derivatives = &mut self.constraints.derivatives;
-            self.sources
-                .derivatives_into(self.offset, derivatives)
-                .map_err(|misfit| self.blame(misfit))?;
-            self.constraints.impose(&mut self.state, &self.sources, &mut self.stats);
-        }
-        Ok(())
+        // An error that was large beside a solution rising from zero may no longer be.
+        self.warnings.retain(|warning| match warning {
+            Warning::Rounding { error, .. } => self.tolerance.is_alarming(*error, 0.0),
+            _ => true,
+        });
+        if unsettled { self.settle() } else { Ok(()) }
     }
 
     fn name(&self, unknown: usize) -> String {

@@ -36,6 +36,9 @@ struct Shape {
     /// The lowest derivative whose jump has been warned of.
     warned: usize,
     next_corner: f64,
+    /// The least and greatest value at the corners that were last crossed as one.
+    corner_range: [f64; 2],
+    has_lost_pulse: bool,
     /// The value and slope at the segment's start.
     line: [f64; 2],
     peak: f64,
@@ -129,6 +132,8 @@ impl Sources {
     /// Moves on to the next segment, and says whether that makes the solution jump.
     pub fn cross_corner(&mut self, system: &LinearSystem, warnings: &mut Vec<Warning>) -> bool {
         let before = self.within();
+        let reached = self.end + resolution(self.end);
+        self.shapes.iter_mut().for_each(|shape| shape.note_corners_until(reached));
         self.open_segment();
         let (t, after) = (self.start, self.within());
         let mut jumps = false;
@@ -139,6 +144,15 @@ impl Sources {
             shape.waveform.derivatives_into(t, after, right);
             let size = |k: usize| left[k].abs().max(right[k].abs());
             let noise = |k| 1e-13 * size(k) + 4.0 * resolution(t) * size(k + 1);
+            let [low, high] = shape.corner_range;
+            let excess = (high - left[0].max(right[0])).max(left[0].min(right[0]) - low);
+            if excess > noise(0) + 1e-3 * (high - low).max(size(0)) && !shape.has_lost_pulse {
+                shape.has_lost_pulse = true;
+                warnings.extend(shape.members.iter().map(|&(input, _)| Warning::LostPulse {
+                    input: system.inputs()[input].name.clone(),
+                    t,
+                }));
+            }
             let jump = |&k: &usize| (left[k] - right[k]).abs() > noise(k).min(f64::MAX);
             let Some(order) = (0..=shape.order).find(jump) else { continue };
             jumps = true;
@@ -157,7 +171,7 @@ impl Sources {
     ///
     /// They are a thousand times better than `rtol`, since their derivatives drive the system too.
     pub fn fit_into(
-        &self,
+        &mut self,
         offset: f64,
         step: f64,
         rtol: f64,
@@ -166,10 +180,13 @@ impl Sources {
         polynomials.clear();
         // At a root or another mild singularity, no step is short enough for a relative fit.
         let leniency = if step < 1e-9 * (self.end - self.start) { 1.0 } else { 1e-9 };
-        for shape in &self.shapes {
+        let within = self.within();
+        for shape in &mut self.shapes {
             let mut coefficients = [0.0; LENGTH];
             if shape.curved {
-                let fit = fit::fit(&shape.waveform, self.start + offset, step, self.within());
+                let fit = fit::fit(&shape.waveform, shape.peak, self.start + offset, step, within);
+                // The samples miss a short burst, whose tail must not be followed into underflow.
+                shape.peak = shape.peak.max(fit.coefficients[0].abs());
                 let allowed = rtol * (1e-3 * fit.variation + leniency * shape.peak);
                 if !(fit.error <= allowed && allowed.is_finite()) {
                     return Err(Misfit { input: shape.members[0].0 });
@@ -258,8 +275,21 @@ impl Shape {
             order: 0,
             warned: usize::MAX,
             next_corner: start,
+            corner_range: [0.0; 2],
+            has_lost_pulse: false,
             line,
             peak,
         }
+    }
+
+    /// Notes the values at the corners up to `t`, which are too close for a step between them.
+    fn note_corners_until(&mut self, t: f64) {
+        let first = Some(self.next_corner).filter(|&corner| corner <= t);
+        let corners = std::iter::successors(first, |&corner| self.waveform.next_corner(corner, t));
+        let values = corners.take(8).map(|corner| self.waveform.value(corner));
+        self.corner_range = values
+            .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
+                [low.min(value), high.max(value)]
+            });
     }
 }

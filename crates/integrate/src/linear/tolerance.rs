@@ -7,6 +7,13 @@ use crate::Options;
 /// Without an absolute tolerance, an unknown counts as at least this share of the largest.
 const SMALL: f64 = 1e-3;
 
+/// One that the system remembers counts as no more than its own peak, down to this share. Its error
+/// passes to unknowns in other units: a microampere in a coil may become volts.
+const TINY: f64 = 1e-6;
+
+/// Rounding errors are estimated generously, so only this multiple of the tolerance is warned of.
+const ALARMING: f64 = 100.0;
+
 /// The steps that get the whole tolerance, and the relative tolerance below which none is tightened.
 const SHORT_RUN: f64 = 32.0;
 const TIGHTEST: f64 = 1e-13;
@@ -21,6 +28,8 @@ pub struct Tolerance {
     /// For each watched unknown: its size in this step, and the rounding error to be expected.
     sizes: Vec<f64>,
     noise: Vec<f64>,
+    /// Its largest size before this step; infinite if the system does not remember it.
+    own_peaks: Vec<f64>,
     /// The largest size before this step, and with it.
     settled_peak: f64,
     peak: f64,
@@ -36,7 +45,10 @@ impl Tolerance {
             probe.unknowns.iter().for_each(|&(j, _)| matters[j] = true);
         }
         let watched: Vec<_> = (0..system.order() as u32).filter(|&j| matters[j as usize]).collect();
+        let own_peak =
+            |&j: &u32| if leading.column(j as usize).len() > 0 { 0.0 } else { f64::INFINITY };
         Self {
+            own_peaks: watched.iter().map(own_peak).collect(),
             rtol: options.rtol,
             share: 1.0,
             atol: options.atol,
@@ -46,10 +58,6 @@ impl Tolerance {
             settled_peak: 0.0,
             peak: 0.0,
         }
-    }
-
-    pub fn share(&self) -> f64 {
-        self.share
     }
 
     /// The relative tolerance of this step.
@@ -68,9 +76,10 @@ impl Tolerance {
     /// is `start - change`.
     pub fn measure(&mut self, start: &[f64], change: &[f64]) {
         let mut peak = 0.0f64;
-        for (size, &j) in self.sizes.iter_mut().zip(&self.watched) {
+        for ((size, own), &j) in self.sizes.iter_mut().zip(&mut self.own_peaks).zip(&self.watched) {
             let (start, change) = (start[j as usize], change[j as usize]);
             self.settled_peak = self.settled_peak.max(start.abs());
+            *own = own.max(start.abs());
             *size = start.abs().max((start - change).abs());
             peak = peak.max(*size);
         }
@@ -79,8 +88,17 @@ impl Tolerance {
 
     /// What the options allow watched unknown number `k`.
     fn allowed(&self) -> impl Fn(usize) -> f64 + '_ {
-        let atol = self.atol.unwrap_or(self.rtol * SMALL * self.peak).max(f64::MIN_POSITIVE);
-        move |k| self.share * (atol + self.rtol * self.sizes[k])
+        let most = self.absolute();
+        let least = if self.atol.is_some() { most } else { TINY / SMALL * most };
+        move |k| {
+            let atol = (self.rtol * self.own_peaks[k]).max(least).min(most);
+            self.share * (atol + self.rtol * self.sizes[k])
+        }
+    }
+
+    /// The loosest absolute tolerance of any unknown.
+    fn absolute(&self) -> f64 {
+        self.atol.unwrap_or(self.rtol * SMALL * self.peak).max(f64::MIN_POSITIVE)
     }
 
     /// The largest error as a multiple of its tolerance, infinite for NaN, and whose it is.
@@ -111,10 +129,22 @@ impl Tolerance {
         }
     }
 
-    /// An unknown whose rounding error is more than `factor` times its tolerance, and that error.
-    pub fn drowned(&self, factor: f64) -> Option<(usize, f64)> {
+    /// Whether some unknown's rounding error takes up much of its tolerance.
+    pub fn is_drowned(&self) -> bool {
         let allowed = self.allowed();
-        let k = (0..self.watched.len()).find(|&k| self.noise[k] > factor * allowed(k))?;
-        Some((self.watched[k] as usize, self.noise[k]))
+        self.noise.iter().enumerate().any(|(k, &noise)| noise > 0.5 * allowed(k))
+    }
+
+    /// Whether an error in an unknown of this size is worth a warning.
+    pub fn is_alarming(&self, error: f64, size: f64) -> bool {
+        error > ALARMING * (self.absolute() + self.rtol * size)
+    }
+
+    /// The largest rounding error that is worth a warning, after its unknown.
+    pub fn alarming_noise(&self) -> Option<(usize, f64)> {
+        let all = self.watched.iter().zip(&self.noise).zip(&self.sizes);
+        all.filter(|&((_, &noise), &size)| self.is_alarming(noise, size))
+            .map(|((&j, &noise), _)| (j as usize, noise))
+            .max_by(|a, b| a.1.total_cmp(&b.1))
     }
 }

@@ -7,7 +7,7 @@ use tractable_integrate::{
     IntegrateError, Options, Output, Simulation, Solution, Warning, simulate,
 };
 use tractable_linalg::SparseMatrix;
-use tractable_model::{LinearSystem, Pencil, PiecewiseLinear, Probe, Waveform};
+use tractable_model::{LinearSystem, Pencil, PiecewiseLinear, Probe, Sine, Waveform};
 use tractable_problems::{Kronecker, Mixing, driven, formula, pencil};
 
 fn largest_error(solution: &Solution, curve: usize, exact: impl Fn(f64) -> f64) -> f64 {
@@ -227,4 +227,35 @@ fn an_observer_can_stop_the_run() {
         if rows < 3 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     });
     assert!(summary.unwrap().stopped && rows == 3);
+}
+
+#[test]
+fn a_short_burst_may_die_away() {
+    let burst = Sine::new(1e6, 1e6).delay(0.5).damping(1e6).build().unwrap();
+    let system = driven(pencil([[1.0]], [[0.0]]), &[(0, burst)]);
+    let solution = simulate(&system, 0.0..=1.0, &Options::default()).unwrap();
+    let area = std::f64::consts::TAU / (1.0 + std::f64::consts::TAU.powi(2));
+    assert!((solution.curves[0][1000] / area - 1.0).abs() < 1e-6);
+    assert!(solution.stats.steps < 1000, "{:?}", solution.stats);
+}
+
+#[test]
+fn a_pulse_too_short_for_its_time_is_warned_of() {
+    let warnings = |last: f64| {
+        let input = polyline([(0.0, 0.0), (1.0, 0.0), (1.0 + 1e-15, 1e15), (1.0 + 2e-15, last)]);
+        let system = driven(pencil([[1.0]], [[0.0]]), &[(0, input)]);
+        simulate(&system, 0.0..=2.0, &Options::default()).unwrap().warnings
+    };
+    assert!(matches!(&warnings(0.0)[..], [Warning::LostPulse { t: 1.0, .. }]));
+    assert_eq!(warnings(1e15), []);
+}
+
+#[test]
+fn a_large_unknown_does_not_blur_a_small_oscillation() {
+    let leading = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 0.0]];
+    let trailing = [[0.0, -1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0]];
+    let system = driven(pencil(leading, trailing), &[(2, Waveform::constant(100.0))]);
+    let options = Options::default().with_guess([1e-4, 0.0, 0.0]);
+    let solution = simulate(&system, 0.0..=50.0, &options).unwrap();
+    assert!(largest_error(&solution, 0, |t| 1e-4 * t.cos()) < 5e-5 * 1e-4);
 }
