@@ -150,6 +150,7 @@ impl Mul for Tracked {
     }
 }
 
+#[expect(clippy::suspicious_arithmetic_impl, reason = "errors follow the quotient rule")]
 impl Div for Tracked {
     type Output = Self;
 
