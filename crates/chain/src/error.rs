@@ -19,6 +19,30 @@ pub enum ChainError {
         /// The time.
         t: f64,
     },
+    /// A chain's matrices were asked for where they do not exist.
+    #[error("the system is singular or has a critical point at t = {t}, as level {level} shows")]
+    NotRegular {
+        /// The time.
+        t: f64,
+        /// The level that showed it.
+        level: usize,
+    },
+    /// A projector of the user's does not fit.
+    #[error("the projector of level {level} {reason}")]
+    Projector {
+        /// Its level.
+        level: usize,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// Rounding errors hide the rank of a chain's dense matrix.
+    #[error(
+        "rounding errors swamp the matrices of level {level}: scale the system, or move away from a critical point"
+    )]
+    Inaccurate {
+        /// The level.
+        level: usize,
+    },
     /// An option or the interval makes no sense.
     #[error("{option} {requirement}")]
     Option {

@@ -2,7 +2,7 @@
 //!
 //! A [`Chain`] tells whether `E x' + B x = q` is regular, and with which index. A [`Sweep`]
 //! does the same for time-varying coefficients on an interval, and a [`LocalChain`] for any system at
-//! one point of a path.
+//! one point of a path. [`ProjectorChain`] and [`PencilChain`] write a small system's matrices out.
 //!
 //! ```
 //! use tractable_chain::Chain;
@@ -18,6 +18,7 @@
 //! ```
 
 mod constant;
+mod dense;
 mod error;
 mod exchange;
 mod options;
@@ -25,6 +26,10 @@ mod structure;
 mod varying;
 
 pub use constant::{Chain, Projectors, Reduction};
+pub use dense::{
+    ChainLevel, PencilChain, PencilLevel, PencilRule, ProjectorChain, ProjectorChoice,
+    ProjectorOptions, ProjectorRequest,
+};
 pub use error::ChainError;
 pub use exchange::polynomial::PolynomialVector;
 pub use options::{Arithmetic, Backend, Options};

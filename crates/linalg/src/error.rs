@@ -26,6 +26,12 @@ pub enum FactorError {
         /// A column, from 0, of the singular part.
         column: usize,
     },
+    /// The matrix does not show the rank that it was said to have.
+    #[error("the matrix does not have rank {rank} in floating point")]
+    Rank {
+        /// That rank.
+        rank: usize,
+    },
     /// The factors need more memory than there is.
     #[error("the factors do not fit in memory")]
     OutOfMemory,

@@ -1,4 +1,5 @@
 //! Tests of the chains.
 
 mod constant;
+mod dense;
 mod varying;

@@ -2,4 +2,5 @@
 
 mod conformance;
 mod large_ranks;
+mod series;
 mod solver;

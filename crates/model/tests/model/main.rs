@@ -1,5 +1,6 @@
 //! Tests of the model crate.
 
+mod equations;
 mod expr;
 mod waveform;
 

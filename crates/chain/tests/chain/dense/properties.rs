@@ -1,0 +1,177 @@
+//! Identities on disguised Kronecker forms.
+
+use fastrand::Rng;
+use tractable_chain::{
+    PencilChain, PencilRule, ProjectorChain, ProjectorChoice, ProjectorOptions, ProjectorRequest,
+};
+use tractable_linalg::{DenseMatrix, MatrixSeries};
+use tractable_model::{Dae, Equations, Path};
+use tractable_problems::{Kronecker, Mixing};
+
+use super::{assert_same, assert_zero, pivots};
+
+fn chain_at(system: &Equations, t: f64, choice: ProjectorChoice, terms: usize) -> ProjectorChain {
+    let options = ProjectorOptions::default().with_choice(choice).with_terms(terms);
+    let origin = DenseMatrix::zeros(system.order(), 0);
+    ProjectorChain::new(system, Path::new(t, &origin), &options).unwrap()
+}
+
+fn numerical_ranks(chain: &ProjectorChain) -> Vec<usize> {
+    let rank = |matrix| pivots(matrix).0.iter().filter(|&&size| size > 1e-8).count();
+    chain.levels().iter().map(|level| rank(level.leading.value())).collect()
+}
+
+/// A projector onto the kernel in a direction that moves, or none beyond level 0.
+fn oblique(request: &ProjectorRequest) -> Option<MatrixSeries> {
+    let (z, mut random) = (request.kernel, Rng::with_seed(7));
+    let tilt = (0..request.terms)
+        .map(|_| DenseMatrix::from_fn(z.columns(), z.rows(), |_, _| 0.3 * random.f64() - 0.15));
+    let (tilt, plus) = (MatrixSeries::new(tilt.collect()), z.pseudo_inverse(z.columns()).unwrap());
+    Some(z * &(&plus + &(&tilt * &(z * &plus).complement())))
+}
+
+fn assert_identities(chain: &ProjectorChain) {
+    let (a, d, minus) = (chain.by_rates(), chain.of_charges(), chain.charge_inverse());
+    let (levels, r) = (chain.levels(), chain.border_projector());
+    assert_same(&(a * d), &levels[0].leading);
+    assert_same(&(&r * d), d);
+    assert_same(&(a * &r), a);
+    assert_same(&(minus * &r), minus);
+    assert_same(&(minus * d), &levels[0].product);
+    for (i, level) in levels.iter().enumerate() {
+        let (g, q) = (&level.leading, &level.projector);
+        assert_same(&(q * q), q);
+        assert_zero(&(g * q));
+        assert_same(&(q * &level.kernel), &level.kernel);
+        assert_same(&(&level.product * &level.product), &level.product);
+        for earlier in &levels[..i] {
+            assert_zero(&(q * &earlier.projector));
+            assert_zero(&(&level.product * &earlier.kernel));
+        }
+        let (rank, images) = (chain.structure().ranks()[i], &level.trailing * &level.constrained);
+        assert_same(&(&(g * &g.pseudo_inverse(rank).unwrap()) * &images), &images);
+        assert_eq!(level.constrained.columns(), rank);
+    }
+}
+
+#[test]
+fn every_choice_of_projectors_gives_the_planted_ranks_and_the_identities() {
+    let mut random = Rng::with_seed(1);
+    let first = |request: &ProjectorRequest| oblique(request).filter(|_| request.level == 0);
+    for (trial, index) in (0..=5).cycle().take(36).enumerate() {
+        let structure = Kronecker::random(&mut random, index);
+        let mut system = structure.plant_moving(&mut random).equations;
+        if trial % 12 >= 6 {
+            system = system.to_standard_form();
+        }
+        let t = 3.0 * random.f64();
+        for choice in [
+            ProjectorChoice::Pivoted,
+            ProjectorChoice::WidelyOrthogonal,
+            ProjectorChoice::Own(&first),
+        ] {
+            let chain = chain_at(&system, t, choice, 2);
+            assert_eq!(chain.is_restated(), trial % 12 > 6, "{trial}");
+            assert_eq!(numerical_ranks(&chain), structure.ranks());
+            assert_eq!(chain.levels()[index].trailing.terms().len(), 2);
+            assert_identities(&chain);
+        }
+        let origin = DenseMatrix::zeros(system.order(), 0);
+        let hanke = ProjectorChain::hanke(&system, Path::new(t, &origin), &Default::default());
+        assert_eq!(
+            hanke.ok().as_ref().map(numerical_ranks),
+            (index <= 3).then(|| structure.ranks())
+        );
+    }
+}
+
+#[test]
+fn solutions_obey_the_inherent_ode() {
+    // März (2004), (2.5), for the difference of two solutions, which is known in closed form.
+    let mut random = Rng::with_seed(2);
+    for index in (1..=5).cycle().take(15) {
+        let structure = Kronecker { finite: 2, ..Kronecker::random(&mut random, index) };
+        let (moving, order) = (structure.plant_moving(&mut random), structure.order());
+        let guesses = [vec![1.0; order], vec![0.0; order]];
+        let x = |i: usize, t| {
+            moving.solution(0.0, &guesses[0], t)[i] - moving.solution(0.0, &guesses[1], t)[i]
+        };
+        let slope = |i| {
+            let difference = |h: f64| (x(i, 1.0 + h) - x(i, 1.0 - h)) / (2.0 * h);
+            (4.0 * difference(1e-4) - difference(2e-4)) / 3.0
+        };
+        let x = MatrixSeries::new(vec![
+            DenseMatrix::from_fn(order, 1, |i, _| x(i, 1.0)),
+            DenseMatrix::from_fn(order, 1, |i, _| slope(i)),
+        ]);
+        let chain = chain_at(&moving.equations, 1.0, ProjectorChoice::Pivoted, 2);
+        let (last, minus) = (&chain.levels()[index], chain.charge_inverse());
+        let dynamic = chain.of_charges() * &last.product;
+        let u = &dynamic * &x;
+        let solved = &last.leading.inverse().unwrap() * &chain.levels()[0].trailing;
+        let matrix = &(&dynamic * minus).derivative() - &(&(&dynamic * &solved) * minus);
+        assert_same(&u.derivative(), &(&matrix * &u));
+    }
+}
+
+#[test]
+fn widely_orthogonal_projectors_are_orthogonal_and_continuous() {
+    let mut random = Rng::with_seed(3);
+    for index in 1..=5 {
+        let system = Kronecker::random(&mut random, index).plant_moving(&mut random).equations;
+        let step = 0.02;
+        let chains: Vec<_> = (0..50)
+            .map(|k| chain_at(&system, step * f64::from(k), ProjectorChoice::WidelyOrthogonal, 3))
+            .collect();
+        for (here, next) in
+            chains.windows(2).flat_map(|pair| pair[0].levels().iter().zip(pair[1].levels()))
+        {
+            assert_same(&here.product.transpose(), &here.product);
+            // The two series meet half way, up to a third order that is far below a jump.
+            let at = |q: &MatrixSeries, h: f64| {
+                let [a, b, c] = q.terms() else { panic!("three terms were asked for") };
+                &(a + &b.map(|x| h * x)) + &c.map(|x| h * h * x)
+            };
+            let gap = &at(&here.projector, step / 2.0) - &at(&next.projector, -step / 2.0);
+            assert!(gap.max_abs() < 1e-3 * here.projector.value().max_abs().max(1.0), "{index}");
+        }
+    }
+}
+
+#[test]
+fn both_pencil_chains_end_at_the_index_with_any_projectors() {
+    let mut random = Rng::with_seed(4);
+    for (trial, index) in (0..=5).cycle().take(60).enumerate() {
+        let structure = Kronecker::random(&mut random, index);
+        let mixing = [Mixing::Dense, Mixing::Sparse][trial / 6 % 2];
+        let planted = structure.plant(&mut random, mixing, 0.5);
+        for rule in [PencilRule::Projected, PencilRule::Kept] {
+            for choice in [
+                ProjectorChoice::Pivoted,
+                ProjectorChoice::WidelyOrthogonal,
+                ProjectorChoice::Own(&oblique),
+            ] {
+                let chain = PencilChain::new(planted.system.pencil(), rule, 9, choice).unwrap();
+                let ranks: Vec<_> = chain.levels().iter().map(|level| level.rank).collect();
+                assert_eq!(ranks, structure.ranks(), "{trial} {rule:?} {choice:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn systems_without_derivatives_or_with_a_circuits_units_have_their_chains() {
+    let algebraic = Equations::implicit(1, |t, _, x| vec![(1.0 + t) * x[0]]).unwrap();
+    assert_identities(&chain_at(&algebraic, 1.0, ProjectorChoice::Pivoted, 2));
+
+    // A source across 1 fF, and 1 kΩ to a second capacitor of 1 pF.
+    let circuit = Equations::implicit(3, |_, rates, x| {
+        let current = 1e-3 * (x[0] - x[1]);
+        vec![1e-15 * rates[0] + current + x[2], 1e-12 * rates[1] - current, x[0]]
+    });
+    let chain = chain_at(&circuit.unwrap(), 0.0, ProjectorChoice::Pivoted, 1);
+    let kernel = chain.levels()[1].kernel.value();
+    assert!(
+        (kernel[(2, 0)] / kernel[(0, 0)] / -1e-15 - 1.0).abs() < 1e-12 && kernel[(1, 0)] == 0.0
+    );
+}
