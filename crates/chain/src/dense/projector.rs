@@ -19,7 +19,8 @@ use crate::{ChainError, LocalChain, Structure};
 /// is not proper is restated as `AD (P₀ x)' + (B + AD' - AD P₀') x`.
 ///
 /// The ranks are those of the [`LocalChain`]. The matrices are dense and cost the cube of the order.
-/// They are accurate in norm, so a system whose entries span many decades is best scaled first.
+/// A system whose units span many decades is best scaled first: widely orthogonal projectors mix
+/// the unknowns, and lose the small ones to rounding.
 ///
 /// ```
 /// use tractable_chain::{ProjectorChain, ProjectorChoice, ProjectorOptions};
@@ -88,7 +89,7 @@ impl ProjectorChain {
 
     /// The chain of Hanke (1994, section 2), up to index 3. It has `D = P₀`, and one derivative
     /// term: `B̃₁ = (B₀ - G₁ Π₁') P₀`, and then `B̃ᵢ₊₁ = B̃ᵢ Pᵢ`. Its leading matrices are his `A`, `A₁`,
-    /// `Ã₂` and `Ã₃`, of which only the last differs from März's.
+    /// `Ã₂` and `Ã₃`, of which only the last differs from März's with the same `D`.
     ///
     /// # Errors
     /// As [`new`](Self::new), or if the index is above 3.

@@ -2,8 +2,6 @@
 //!
 //! Every rewriting keeps the length in bytes, so that a fault's place holds in the file too.
 
-use tractable_model::expr::{Dialect, Expr, Graph};
-
 /// The text with typographic signs in ASCII.
 pub(super) fn plain(text: &str) -> String {
     let mut plain = String::with_capacity(text.len());
@@ -65,12 +63,12 @@ pub(super) fn is_name(text: &str) -> bool {
     text.starts_with(|c: char| !c.is_numeric()) && text.chars().all(is_name_part)
 }
 
-/// Whether `name` is a built-in function.
+/// Whether a call of `name` means the built-in function even if the file declares that name. The
+/// list never grows: a function that is added must yield to the names in older files.
 pub(super) fn is_function(name: &str) -> bool {
-    ["(1)", "(1, 1)"].iter().any(|arguments| {
-        Expr::parse(&format!("{name}{arguments}"), Dialect::Equation)
-            .is_ok_and(|call| Graph::default().insert(&call, &[]).is_ok())
-    })
+    const FUNCTIONS: &str = "sin cos tan asin acos atan arctan atan2 sinh cosh tanh asinh acosh \
+                             atanh exp log ln log10 sqrt pow abs min max sign floor ceil";
+    FUNCTIONS.split(' ').any(|function| function == name)
 }
 
 /// The parts between the commas that stand outside brackets. A last comma is passed over.

@@ -77,7 +77,13 @@ fn every_choice_of_projectors_gives_the_planted_ranks_and_the_identities() {
             assert_identities(&chain);
         }
         let origin = DenseMatrix::zeros(system.order(), 0);
-        let hanke = ProjectorChain::hanke(&system, Path::new(t, &origin), &Default::default());
+        let options = ProjectorOptions::default().with_choice(ProjectorChoice::WidelyOrthogonal);
+        let hanke = ProjectorChain::hanke(&system, Path::new(t, &origin), &options);
+        let maerz = chain_at(&system, t, options.choice, 1);
+        let shared = &maerz.levels()[..if maerz.is_restated() { index.min(2) + 1 } else { 1 }];
+        for (own, other) in hanke.iter().flat_map(|own| own.levels()).zip(shared) {
+            assert_same(&own.leading, &other.leading);
+        }
         assert_eq!(
             hanke.ok().as_ref().map(numerical_ranks),
             (index <= 3).then(|| structure.ranks())
