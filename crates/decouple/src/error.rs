@@ -1,7 +1,10 @@
 //! Why a system cannot be decoupled or initialised.
 
+use std::fmt;
+
+use tractable_chain::{ChainError, Structure};
 use tractable_linalg::FactorError;
-use tractable_model::ModelError;
+use tractable_model::{ModelError, listed};
 
 /// Why a system cannot be decoupled or initialised.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -44,4 +47,96 @@ pub enum DecoupleError {
         /// That residual.
         residual: f64,
     },
+    /// The chain could not be computed.
+    #[error(transparent)]
+    Chain(ChainError),
+    /// The time is a critical point, whatever the unknowns.
+    #[error(
+        "t = {t} is a critical point, where the rank of G{level} drops: start before or after it"
+    )]
+    Critical {
+        /// The time.
+        t: f64,
+        /// The level whose rank drops.
+        level: usize,
+    },
+    /// A value that must hold contradicts the equations and other such values.
+    #[error("{0}")]
+    Contradiction(Box<Contradiction>),
+    /// The iteration found no consistent value.
+    #[error(
+        "no consistent value was found: {} keeps a relative residual of {residual:.1e}. There may be \
+         none with these initial values; if there is, a better guess will help",
+        constraint(std::slice::from_ref(equation), *derivative)
+    )]
+    NotFound {
+        /// The name of the equation with the largest residual.
+        equation: String,
+        /// How often that equation was differentiated.
+        derivative: usize,
+        /// That residual.
+        residual: f64,
+    },
+    /// There are consistent values, but none was found that keeps the guess's dynamic part.
+    #[error(
+        "no consistent value keeps the dynamic part of the guess: guess nearer to the constraints"
+    )]
+    Unreachable,
+}
+
+/// A value that must hold, and why it cannot.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Contradiction {
+    /// The unknown's name, and the value that was stated.
+    pub stated: (String, f64),
+    /// The value that follows from the rest.
+    pub required: f64,
+    /// The other stated values from which it follows.
+    pub others: Vec<(String, f64)>,
+    /// The equations from which it follows: of those, the ones that are differentiated most.
+    pub equations: Vec<String>,
+    /// How often they are differentiated. Above 0, the constraint is a hidden one.
+    pub derivative: usize,
+}
+
+impl fmt::Display for Contradiction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let stated = |(name, value): &(String, f64)| format!("{name} = {value}");
+        let mut causes: Vec<_> = self.others.iter().map(stated).collect();
+        if !self.equations.is_empty() {
+            causes.insert(0, constraint(&self.equations, self.derivative));
+        }
+        let required: f64 = format!("{:.11e}", self.required).parse().unwrap_or(self.required);
+        write!(f, "the initial value {} contradicts {}: ", stated(&self.stated), listed(&causes))?;
+        write!(f, "{} would have to be {}", self.stated.0, required + 0.0)
+    }
+}
+
+fn constraint(equations: &[String], derivative: usize) -> String {
+    match derivative {
+        0 => listed(equations),
+        1 => format!("the hidden constraint from differentiating {}", listed(equations)),
+        2 => format!("the hidden constraint from differentiating {} twice", listed(equations)),
+        _ => format!(
+            "the hidden constraint from differentiating {} {derivative} times",
+            listed(equations)
+        ),
+    }
+}
+
+impl DecoupleError {
+    /// The error for a chain that is not regular at `t`.
+    pub(crate) fn irregular(structure: &Structure, t: f64) -> Self {
+        structure.critical_level().map_or(Self::Singular, |level| Self::Critical { t, level })
+    }
+}
+
+impl From<ChainError> for DecoupleError {
+    fn from(error: ChainError) -> Self {
+        match error {
+            ChainError::Model(error) => Self::Model(error),
+            other => Self::Chain(other),
+        }
+    }
 }

@@ -1,5 +1,7 @@
 //! Spectral projectors and consistent initial values at any index.
 //!
+//! [`initialize`] and [`Decoupling`] serve constant coefficients, and [`consistent_point`] any system.
+//!
 //! ```
 //! use tractable_linalg::SparseMatrix;
 //! use tractable_model::{Input, LinearSystem, Pencil, Waveform};
@@ -18,8 +20,13 @@
 
 mod constant;
 mod error;
+mod general;
 mod start;
 
 pub use constant::{Decoupling, Workspace};
-pub use error::DecoupleError;
+pub use error::{Contradiction, DecoupleError};
+pub use general::{
+    CanonicalProjector, ConsistentPoint, DerivativeArray, StartOptions, consistent_point,
+    consistent_restart, generic_chain,
+};
 pub use start::{ConsistentStart, initialize};

@@ -56,6 +56,11 @@ impl<T: Copy> DenseMatrix<T> {
         &self.values
     }
 
+    /// All entries, to be changed.
+    pub fn values_mut(&mut self) -> &mut [T] {
+        &mut self.values
+    }
+
     /// One column.
     #[inline]
     pub fn column(&self, column: usize) -> &[T] {

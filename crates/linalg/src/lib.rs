@@ -16,6 +16,8 @@ pub use rank::{Kernel, LargeBlocks, Margin, PivotOrder, Rank, RankOptions};
 pub use scalar::{RankScalar, Refereed, Residue, Scalar, Tracked};
 pub use scaling::Scaling;
 pub use series::MatrixSeries;
-pub use solver::{DenseFactors, Refined, SparseAnalysis, SparseFactors, solve_refined};
+pub use solver::{
+    DenseFactors, Refined, SparseAnalysis, SparseFactors, renewable_factors, solve_refined,
+};
 pub use sparse::SparseMatrix;
-pub use traits::{Factor, Operator, Solve};
+pub use traits::{Factor, Operator, Refactor, Solve};

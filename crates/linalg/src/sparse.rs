@@ -107,6 +107,11 @@ impl<T: Copy> SparseMatrix<T> {
         rows.zip(self.values()[range].iter().copied())
     }
 
+    /// Where an entry stands among the stored ones, if it is stored.
+    pub fn position(&self, row: usize, column: usize) -> Option<usize> {
+        self.storage.nnz_index(row, column).map(|place| place.0)
+    }
+
     /// All `(row, column, value)` entries, column after column.
     pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, T)> + '_ {
         (0..self.columns()).flat_map(|j| self.column(j).map(move |(i, value)| (i, j, value)))

@@ -1,6 +1,6 @@
 //! What the other crates ask of a matrix.
 
-use crate::FactorError;
+use crate::{FactorError, SparseMatrix};
 
 /// A linear map that can be applied without being stored.
 pub trait Operator {
@@ -61,5 +61,19 @@ pub trait Solve: Send + Sync {
         let mut x = b.to_vec();
         self.solve_in_place(&mut x, &mut Vec::new());
         x
+    }
+}
+
+/// Factors that can be renewed for another matrix of the same order, as an integrator needs them.
+pub trait Refactor: Solve {
+    /// Replaces the factors by those of `matrix`, which mostly has the last one's pattern.
+    ///
+    /// # Errors
+    /// As [`Factor::factor`]. The factors must then not solve until they have been renewed.
+    fn refactor(&mut self, matrix: &SparseMatrix) -> Result<(), FactorError>;
+
+    /// Whether the determinant is positive, if that is known. Default: it is not.
+    fn has_positive_determinant(&self) -> Option<bool> {
+        None
     }
 }

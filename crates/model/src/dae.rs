@@ -1,6 +1,6 @@
 //! What the solvers ask of a nonlinear or time-varying system.
 
-use tractable_linalg::{DenseMatrix, SparseMatrix};
+use tractable_linalg::{DenseMatrix, SparseMatrix, Tracked};
 
 use crate::ModelError;
 
@@ -127,6 +127,16 @@ pub trait DaeSeries: Send + Sync {
 
     /// Writes the first coefficients of the Jacobians, on the system's patterns.
     fn jacobian_series_into(&self, along: Path, jacobians: &mut [Jacobians], scratch: &mut Scratch);
+
+    /// Turns the coefficients of the residual into the sizes of the terms that formed them.
+    /// Default: leaves them.
+    fn residual_sizes_in_place(
+        &self,
+        _along: Path,
+        _residual: &mut DenseMatrix,
+        _scratch: &mut Scratch,
+    ) {
+    }
 
     /// Turns the coefficients of the Jacobians into the sizes of the terms that formed them, where
     /// the time is uncertain like a number of the size `time_scale`. Default: leaves them.
@@ -269,6 +279,14 @@ impl<T: Copy> Jacobians<T> {
         crate::error::check_shape("the matrix B", &self.by_unknowns, (order, order))?;
         crate::error::check_shape("the matrix D", &self.of_charges, (charges, order))?;
         crate::error::check_shape("the matrix A", &self.by_rates, (order, charges))
+    }
+}
+
+impl Jacobians {
+    /// These values, each with the size of the terms that formed it from the same place in `sizes`.
+    pub fn with_sizes(&self, sizes: &Self) -> Jacobians<Tracked> {
+        let mut sizes = sizes.values();
+        self.map(|value| Tracked::with_size(value, sizes.next().unwrap_or(0.0)))
     }
 }
 

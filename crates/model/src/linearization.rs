@@ -14,12 +14,13 @@ pub struct Linearization {
 
 impl Linearization {
     /// The first `terms` coefficients along a path, which does not matter to a linear system.
+    /// There are fewer if a derivative does not exist.
     ///
     /// An entry counts as zero where the time is within rounding of its root. `time_scale`, such as
     /// the length of the interval of interest, says how near that is when the root is at 0.
     ///
     /// # Errors
-    /// If the shapes do not fit, a coefficient is not finite, or there is more than one term and
+    /// If the shapes do not fit, a Jacobian is not finite, or there is more than one term and
     /// the system has no Taylor series.
     ///
     /// # Panics
@@ -49,16 +50,19 @@ impl Linearization {
             return Err(ModelError::needs_series("a derivative of the coefficients"));
         }
 
-        if let Some(equation) = values.iter().find_map(undefined_equation) {
+        if let Some(equation) = undefined_equation(&values[0]) {
             return Err(ModelError::Undefined {
                 equation: dae.equation_name(equation),
                 t: along.t,
             });
         }
-        let terms = values.iter().zip(&sizes).map(|(values, sizes)| {
-            let mut sizes = sizes.values();
-            values.map(|value| Tracked::with_size(value, sizes.next().unwrap_or(0.0)))
-        });
+        values.truncate(values.iter().take_while(|term| term.values().all(f64::is_finite)).count());
+        // A root that the path is about to reach counts like one in the time.
+        for (k, (size, slopes)) in sizes.iter_mut().zip(&values[1..]).enumerate() {
+            let drifts = slopes.values().map(|slope| (slope * (k + 1) as f64 * time_scale).abs());
+            size.values_mut().zip(drifts).for_each(|(size, drift)| *size = drift.max(size.abs()));
+        }
+        let terms = values.iter().zip(&sizes).map(|(values, sizes)| values.with_sizes(sizes));
         Ok(Self { terms: terms.collect() })
     }
 

@@ -31,12 +31,15 @@ pub(crate) enum Route {
 /// The matrices `G` and `B`.
 pub(crate) type Pair<'a, T> = [Cow<'a, SparseMatrix<T>>; 2];
 
+/// The derivative of an entry in time.
+pub(crate) type Derivative<T> = fn(T) -> T;
+
 /// How a chain is to be built.
 pub(crate) struct Recipe<'a, T> {
     pub options: &'a Options,
     pub route: Route,
     /// The derivative in time; none for constant coefficients.
-    pub derivative: Option<fn(T) -> T>,
+    pub derivative: Option<Derivative<T>>,
     /// The levels for which the entries have enough derivatives.
     pub most_levels: usize,
     /// Each level's pivots at a similar point.
@@ -124,7 +127,7 @@ impl Levels {
 /// The transposes of `G` and `B - G'`, the matrices of the same system written as `(G x)' + …`.
 pub(crate) fn transposed<T: RankScalar>(
     [leading, trailing]: &Pair<T>,
-    derivative: Option<fn(T) -> T>,
+    derivative: Option<Derivative<T>>,
 ) -> Pair<'static, T> {
     let trailing = match derivative {
         Some(derivative) => trailing.add_scaled(-T::one(), &leading.map(derivative)).transpose(),
@@ -137,7 +140,7 @@ pub(crate) fn transposed<T: RankScalar>(
 fn exchange<T: RankScalar>(
     [leading, trailing]: &Pair<T>,
     kernel: &Kernel<T>,
-    motion: Option<(T, fn(T) -> T)>,
+    motion: Option<(T, Derivative<T>)>,
     margin: &mut Margin,
 ) -> Pair<'static, T> {
     let order = leading.rows();

@@ -92,18 +92,24 @@ impl LocalChain {
                 coefficients.levels(options, Route::Sparsest, false, &precedent.pivot_orders)?;
             Some(Self { coefficients, options: options.clone(), levels })
         };
+        let valid = |chain: &Self| dae.form().is_constant() || chain.structure().ranks().len() <= 3;
         if dae.series().is_none() {
             let chain = finish(Coefficients::frozen(dae, along, time_scale)?);
-            let valid =
-                |chain: &Self| dae.form().is_constant() || chain.structure().ranks().len() <= 3;
             return chain
                 .filter(valid)
                 .ok_or_else(|| ModelError::needs_series("an index above 2").into());
         }
         for length in LENGTHS.into_iter().filter(|&length| length >= precedent.length) {
             let terms = Linearization::new(dae, along, length, time_scale)?.into_terms();
+            let is_cut_short = terms.len() < length;
             if let Some(chain) = finish(Coefficients { terms, frozen: false }) {
                 return Ok(chain);
+            } else if is_cut_short {
+                // Up to index 2, the derivatives that do not exist here may not be needed.
+                let chain = Coefficients::frozen(dae, along, time_scale).ok().and_then(finish);
+                let undefined =
+                    ModelError::Undefined { equation: "a coefficient".into(), t: along.t };
+                return chain.filter(valid).ok_or(undefined.into());
             }
         }
         Err(ChainError::TooLong { levels: LENGTHS[LENGTHS.len() - 1] - 1, t: along.t })
@@ -194,7 +200,7 @@ impl Coefficients {
         match self.terms.len() {
             ..=SHORT => self.levels_of::<SHORT>(options, route, adjoint, pivots),
             MEDIUM => self.levels_of::<MEDIUM>(options, route, adjoint, pivots),
-            LONG => self.levels_of::<LONG>(options, route, adjoint, pivots),
+            length if length <= LONG => self.levels_of::<LONG>(options, route, adjoint, pivots),
             _ => self.levels_of::<{ LENGTHS[3] }>(options, route, adjoint, pivots),
         }
     }

@@ -6,11 +6,9 @@ use std::ops::{ControlFlow, RangeInclusive};
 use fastrand::Rng;
 use tractable_chain::{Backend, ChainError, LocalChain, Options, Sweep, SweepOptions};
 use tractable_linalg::{DenseMatrix, Operator};
-use tractable_model::{
-    Dae, Equations, Form, Jacobians, ModelError, Path, Point, Real, Scratch, Symbol,
-};
+use tractable_model::{Dae, Equations, Jacobians, ModelError, Path, Real, Symbol};
 use tractable_problems::papers::{self, homogeneous};
-use tractable_problems::{Kronecker, Motion};
+use tractable_problems::{Kronecker, Motion, Plain};
 
 fn sweep(system: &dyn Dae, interval: RangeInclusive<f64>, points: usize) -> Sweep {
     Sweep::new(system, interval, &SweepOptions::default().with_points(points)).unwrap()
@@ -275,37 +273,12 @@ fn the_result_does_not_depend_on_the_threads_and_can_be_stopped() {
     assert_eq!(stopped.err(), Some(ChainError::Stopped));
 }
 
-/// A system that gives its Jacobians and nothing more.
-struct Plain(Equations);
-
-impl Dae for Plain {
-    fn jacobian_patterns(&self) -> Jacobians {
-        self.0.jacobian_patterns()
-    }
-
-    fn charges_into(&self, at: Point, charges: &mut [f64], scratch: &mut Scratch) {
-        self.0.charges_into(at, charges, scratch);
-    }
-
-    fn residual_into(&self, at: Point, residual: &mut [f64], scratch: &mut Scratch) {
-        self.0.residual_into(at, residual, scratch);
-    }
-
-    fn jacobians_into(&self, at: Point, jacobians: &mut Jacobians, scratch: &mut Scratch) {
-        self.0.jacobians_into(at, jacobians, scratch);
-    }
-
-    fn form(&self) -> Form {
-        self.0.form()
-    }
-}
-
 #[test]
 fn jacobians_alone_decide_up_to_index_two() {
     let mut random = Rng::with_seed(4);
     for index in (0..=3).cycle().take(16) {
         let structure = Kronecker::random(&mut random, index);
-        let plain = Plain(structure.plant_moving(&mut random).equations);
+        let plain = Plain(structure.plant_moving(&mut random).equations, false);
         match Sweep::new(&plain, 0.0..=1.0, &SweepOptions::default().with_points(5)) {
             Ok(sweep) if index <= 2 => assert_regular(&sweep, &structure.ranks()),
             other => assert!(
@@ -314,9 +287,12 @@ fn jacobians_alone_decide_up_to_index_two() {
             ),
         }
     }
-    assert_points(&sweep(&Plain(with_coefficient(|t| t * t - 0.49)), 0.0..=1.0, 8), &[(0.7, 1)]);
+    assert_points(
+        &sweep(&Plain(with_coefficient(|t| t * t - 0.49), false), 0.0..=1.0, 8),
+        &[(0.7, 1)],
+    );
     let improper = Sweep::new(
-        &Plain(papers::hanke_singular_pencil(&homogeneous)),
+        &Plain(papers::hanke_singular_pencil(&homogeneous), false),
         0.0..=1.0,
         &SweepOptions::default(),
     );

@@ -1,3 +1,4 @@
 //! Tests of decoupling and initialisation.
 
 mod constant;
+mod general;

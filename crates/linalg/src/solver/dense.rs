@@ -8,7 +8,7 @@ use super::assignment::Assignment;
 use super::refine::{ACCURATE, System};
 use super::scaling::{exponent, power_of_two};
 use super::{Orientation, is_usable, lend};
-use crate::{DenseMatrix, Factor, FactorError, Solve, SparseMatrix};
+use crate::{DenseMatrix, Factor, FactorError, Refactor, Solve, SparseMatrix};
 
 /// Up to this order, plain loops beat blocked kernels.
 const SMALL: usize = 32;
@@ -162,6 +162,46 @@ impl DenseFactors {
             y[k] -= dot(&y[k + 1..], &column[k + 1..]);
             x[self.rows[k] as usize] = y[k] * self.row_scales[self.rows[k] as usize];
         }
+    }
+}
+
+impl DenseFactors {
+    pub(super) fn of_sparse(matrix: &SparseMatrix) -> Result<Self, FactorError> {
+        let mut factors =
+            Self { lu: Vec::new(), rows: Vec::new(), row_scales: Vec::new(), checked: None };
+        factors.refactor(matrix)?;
+        Ok(factors)
+    }
+}
+
+/// Renewing does not allocate. It scales the rows by their largest entries and does not check its
+/// solves, which suits a Newton iteration: that corrects them anyway.
+impl Refactor for DenseFactors {
+    fn refactor(&mut self, matrix: &SparseMatrix) -> Result<(), FactorError> {
+        super::sparse::validate(matrix)?;
+        let (n, Self { lu, rows, row_scales, checked }) = (matrix.rows(), self);
+        *checked = None;
+        row_scales.clear();
+        row_scales.resize(n, f64::MIN_POSITIVE);
+        for (&i, value) in matrix.indices().iter().zip(matrix.values()) {
+            row_scales[i as usize] = row_scales[i as usize].max(value.abs());
+        }
+        row_scales.iter_mut().for_each(|scale| *scale = 1.0 / *scale);
+        lu.clear();
+        lu.resize(n * n, 0.0);
+        matrix.triplets().for_each(|(i, j, value)| lu[i + j * n] = value * row_scales[i]);
+        rows.clear();
+        rows.extend(0..n as u32);
+        eliminate(lu, rows);
+        let unusable = (0..n).find(|k| !is_usable(lu[k * (n + 1)]));
+        unusable.map_or(Ok(()), |column| Err(FactorError::Singular { column }))
+    }
+
+    fn has_positive_determinant(&self) -> Option<bool> {
+        let (n, rows) = (self.order(), &self.rows);
+        let inversions: usize =
+            (0..n).map(|k| rows[k + 1..].iter().filter(|&&row| row < rows[k]).count()).sum();
+        Some((inversions + (0..n).filter(|k| self.lu[k * (n + 1)] < 0.0).count()).is_multiple_of(2))
     }
 }
 

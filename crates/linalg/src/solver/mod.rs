@@ -11,6 +11,7 @@ mod ordering;
 mod pivoted;
 mod reach;
 mod refine;
+mod renewable;
 mod scaling;
 mod sparse;
 mod trial;
@@ -18,6 +19,7 @@ mod trial;
 pub use dense::DenseFactors;
 pub(crate) use matching::match_columns;
 pub use refine::{Refined, solve_refined};
+pub use renewable::renewable_factors;
 pub use sparse::{SparseAnalysis, SparseFactors};
 
 /// Stands for "no index".

@@ -77,7 +77,7 @@ impl SparseAnalysis {
     }
 }
 
-fn validate(matrix: &SparseMatrix) -> Result<(), FactorError> {
+pub(super) fn validate(matrix: &SparseMatrix) -> Result<(), FactorError> {
     if matrix.rows() != matrix.columns() {
         return Err(FactorError::NotSquare { rows: matrix.rows(), columns: matrix.columns() });
     }

@@ -115,6 +115,26 @@ impl Compiled {
             (0..terms).for_each(|k| rate[k] = (k + 1) as f64 * charge[k + 1]);
         }
     }
+
+    /// Two runs of a tape along a path, as if rounding were coarse.
+    fn disturbed<'s>(
+        &self,
+        tape: &Tape,
+        along: Path,
+        terms: usize,
+        time_scale: f64,
+        scratch: &'s mut Scratch,
+    ) -> [&'s [f64]; 2] {
+        self.load_path_and_rates(along, terms, scratch);
+        let [variables, work, first, second] = &mut scratch.vectors;
+        // The time moves one way and then the other, so that a root shows from either side.
+        for (series, sign) in [(&mut *first, 1.0), (&mut *second, -1.0)] {
+            let shift = sign * DISTURBANCE * time_scale.max(along.t.abs());
+            series.resize(tape.output_count() * terms, 0.0);
+            tape.disturbed_series_into(terms, variables, (shift, sign * DISTURBANCE), series, work);
+        }
+        [first, second]
+    }
 }
 
 /// A function of a switch's `argument` that is negative where the value `held` no longer holds.
@@ -243,6 +263,17 @@ impl DaeSeries for Equations {
         }
     }
 
+    fn residual_sizes_in_place(
+        &self,
+        along: Path,
+        residual: &mut DenseMatrix,
+        scratch: &mut Scratch,
+    ) {
+        let (compiled, terms) = (&self.0.compiled, residual.columns());
+        let samples = compiled.disturbed(&compiled.residuals, along, terms, 0.0, scratch);
+        (0..terms).for_each(|k| into_sizes(residual.column_mut(k).iter_mut(), samples, k, terms));
+    }
+
     fn jacobian_sizes_in_place(
         &self,
         along: Path,
@@ -251,28 +282,24 @@ impl DaeSeries for Equations {
         scratch: &mut Scratch,
     ) {
         let (compiled, terms) = (&self.0.compiled, jacobians.len());
-        compiled.load_path_and_rates(along, terms, scratch);
-        let [variables, work, first, second] = &mut scratch.vectors;
-        // The time moves one way and then the other, so that a root shows from either side.
-        for (series, sign) in [(&mut *first, 1.0), (&mut *second, -1.0)] {
-            let shift = sign * DISTURBANCE * time_scale.max(along.t.abs());
-            series.resize(compiled.jacobians.output_count() * terms, 0.0);
-            compiled.jacobians.disturbed_series_into(
-                terms,
-                variables,
-                (shift, sign * DISTURBANCE),
-                series,
-                work,
-            );
-        }
-        for (k, term) in jacobians.iter_mut().enumerate() {
-            let samples = first.chunks(terms).zip(second.chunks(terms));
-            for (entry, (first, second)) in term.values_mut().zip(samples) {
-                let changes =
-                    [first[k], second[k]].map(|sample| (sample - *entry).abs() / DISTURBANCE);
-                *entry =
-                    changes.into_iter().filter(|size| size.is_finite()).fold(entry.abs(), f64::max);
-            }
-        }
+        let samples = compiled.disturbed(&compiled.jacobians, along, terms, time_scale, scratch);
+        jacobians
+            .iter_mut()
+            .enumerate()
+            .for_each(|(k, term)| into_sizes(term.values_mut(), samples, k, terms));
+    }
+}
+
+/// Turns coefficient `k` of each output into its size, given two disturbed runs.
+fn into_sizes<'a>(
+    entries: impl Iterator<Item = &'a mut f64>,
+    samples: [&[f64]; 2],
+    k: usize,
+    terms: usize,
+) {
+    for (place, entry) in entries.enumerate() {
+        let changes =
+            samples.map(|sample| (sample[place * terms + k] - *entry).abs() / DISTURBANCE);
+        *entry = changes.into_iter().filter(|size| size.is_finite()).fold(entry.abs(), f64::max);
     }
 }

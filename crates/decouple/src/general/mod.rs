@@ -1,0 +1,17 @@
+//! Consistent values of nonlinear and time-varying systems, from their derivative arrays.
+
+mod array;
+mod first_order;
+mod fixed;
+mod newton;
+mod point;
+mod projector;
+mod residual;
+mod restart;
+mod search;
+mod step;
+
+pub use array::DerivativeArray;
+pub use point::{ConsistentPoint, StartOptions, consistent_point, generic_chain};
+pub use projector::CanonicalProjector;
+pub use restart::consistent_restart;

@@ -1,0 +1,320 @@
+//! Newton's method onto the zeros of the derivative array.
+
+use fastrand::Rng;
+use tractable_chain::{LocalChain, Splitting};
+use tractable_linalg::{DenseMatrix, Operator};
+use tractable_model::{Dae, ModelError, Path};
+
+use super::fixed::Selection;
+use super::residual::{largest_share, term_sizes};
+use super::step::{Step, own_coordinates};
+use super::{DerivativeArray, StartOptions};
+use crate::DecoupleError;
+
+/// A diode that starts far too high takes a step for each thermal voltage.
+const MOST_STEPS: usize = 300;
+
+/// Relative residuals that are all rounding, and that are accepted once they no longer fall.
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
+pub(super) const ACCEPTED: f64 = 1e-10;
+
+/// How far the points lie whose ranks count as the usual ones.
+const NEARBY: f64 = 1e-4;
+
+/// So many full steps in a row that only shrink by a constant factor show a multiple root.
+const SLOW_STEPS: usize = 8;
+
+/// An iterate with what is known of it.
+pub(super) struct Iterate<'a> {
+    pub dae: &'a dyn Dae,
+    pub t: f64,
+    pub options: &'a StartOptions,
+    pub series: DenseMatrix,
+    /// The unknowns' sizes in the guess.
+    pub sizes: Vec<f64>,
+    /// The chain of points near this one, and this one's splitting.
+    pub chain: LocalChain,
+    splitting: Option<Splitting>,
+    /// The level whose rank differs between this point and those near it.
+    pub critical_level: Option<usize>,
+    pub array: DerivativeArray,
+    pub selection: Option<Selection>,
+    /// The row and the size of the largest relative residual.
+    pub residual: (usize, f64),
+    /// The least relative residual that each row has had.
+    least_shares: Vec<f64>,
+    /// Coefficients beyond those that the index needs.
+    pub spare_levels: usize,
+    pub random: Rng,
+}
+
+impl<'a> Iterate<'a> {
+    pub fn new(
+        dae: &'a dyn Dae,
+        t: f64,
+        options: &'a StartOptions,
+        start: &[f64],
+        mut random: Rng,
+    ) -> Result<Self, DecoupleError> {
+        let series =
+            DenseMatrix::from_fn(start.len(), 2, |j, k| if k == 0 { start[j] } else { 0.0 });
+        let chain = nearby_chain(dae, t, options, &series, &mut random)?;
+        let array = DerivativeArray::new(dae, Path::new(t, &series).on(&options.piece))?;
+        let sizes = start.iter().map(|x| x.abs()).collect();
+        let (residual, critical_level) = ((0, f64::INFINITY), None);
+        Ok(Self {
+            dae,
+            t,
+            options,
+            series,
+            sizes,
+            chain,
+            splitting: None,
+            critical_level,
+            array,
+            selection: None,
+            residual,
+            least_shares: Vec::new(),
+            spare_levels: 0,
+            random,
+        })
+    }
+
+    pub fn path(&self) -> Path<'_> {
+        Path::new(self.t, &self.series).on(&self.options.piece)
+    }
+
+    pub fn splitting(&self) -> Option<&Splitting> {
+        self.splitting.as_ref()
+    }
+
+    /// Analyses the iterate, and fits the array to the index of the points near it.
+    fn analyse(&mut self) -> Result<(), DecoupleError> {
+        let is_linear = self.dae.form().linear;
+        if is_linear && self.splitting.is_some() {
+            return self.fit_array();
+        }
+        let own = if is_linear {
+            Ok(self.chain.clone())
+        } else {
+            chain_along(self.dae, self.path(), self.options)
+        };
+        let ranks = own.as_ref().map(|own| own.structure().ranks()).unwrap_or_default();
+        if !is_linear && ranks != self.chain.structure().ranks() {
+            self.chain =
+                nearby_chain(self.dae, self.t, self.options, &self.series, &mut self.random)?;
+            self.selection = None;
+        }
+        let usual = self.chain.structure();
+        let index = usual.index().ok_or_else(|| DecoupleError::irregular(usual, self.t))?;
+        let agreed = ranks.iter().zip(usual.ranks()).take_while(|(a, b)| a == b).count();
+        self.critical_level = (ranks != usual.ranks()).then_some(agreed.min(index));
+        self.splitting =
+            own.ok().filter(|_| self.critical_level.is_none()).and_then(|own| own.splitting());
+        self.fit_array()
+    }
+
+    fn fit_array(&mut self) -> Result<(), DecoupleError> {
+        let terms = (self.chain.structure().ranks().len() - 1).max(1) + self.spare_levels + 1;
+        if terms != self.series.columns() {
+            let path = self.path();
+            self.series =
+                DenseMatrix::from_fn(self.sizes.len(), terms, |j, k| path.coefficient(j, k));
+            self.array = DerivativeArray::new(self.dae, self.path())?;
+            self.selection = None;
+        }
+        Ok(())
+    }
+
+    /// Evaluates the array and its Jacobian, measures the residual, and returns it.
+    pub fn evaluate(&mut self) -> Vec<f64> {
+        let along = Path::new(self.t, &self.series).on(&self.options.piece);
+        let residual = self.array.residual(self.dae, along).to_vec();
+        let own_sizes = self.array.residual_sizes(self.dae, along);
+        self.array.linearize(self.dae, along);
+        let magnitudes: Vec<_> = self.series.values().iter().map(|c| c.abs()).collect();
+        let mut sizes = term_sizes(self.array.jacobian(), &magnitudes, &self.sizes);
+        // An infinite slope, as of a root at zero, says nothing of the terms.
+        let add = |(size, own): (&mut f64, &f64)| {
+            *size = own.abs() + if size.is_finite() { *size } else { f64::MIN_POSITIVE }
+        };
+        sizes.iter_mut().zip(own_sizes.values()).for_each(add);
+        self.residual = largest_share(residual.iter().copied(), &sizes);
+        self.least_shares.resize(sizes.len(), f64::INFINITY);
+        let shares = residual.iter().zip(&sizes).map(|(value, size)| (value / size).abs());
+        self.least_shares
+            .iter_mut()
+            .zip(shares)
+            .for_each(|(least, share)| *least = least.min(share));
+        residual
+    }
+
+    /// The linear system at the iterate that was evaluated last; none if it is singular.
+    pub fn step(&mut self) -> Option<Step> {
+        let (splitting, fixed) = (self.splitting.as_ref()?, &self.options.fixed);
+        if self.selection.is_none() {
+            let unknowns: Vec<_> = fixed.iter().map(|pair| pair.0).collect();
+            let are_states =
+                splitting.exchanged.len() <= 1 && own_coordinates(splitting, &unknowns).is_some();
+            self.selection = if unknowns.is_empty() || are_states {
+                Some(Selection::all(unknowns.len()))
+            } else {
+                let along = Path::new(self.t, &self.series).on(&self.options.piece);
+                Selection::new(&self.array.tracked_jacobian(self.dae, along), &unknowns)
+            };
+        }
+        let unknowns: Vec<_> =
+            self.selection.as_ref()?.independent.iter().map(|&k| fixed[k].0).collect();
+        Step::new(self.dae, &self.array, splitting, &unknowns).ok()
+    }
+
+    /// What the independent conditions' unknowns lack.
+    fn misses(&self) -> Vec<f64> {
+        let conditions = self.selection.iter().flat_map(|selection| &selection.independent);
+        conditions
+            .map(|&k| self.options.fixed[k])
+            .map(|(j, value)| value - self.series[(j, 0)])
+            .collect()
+    }
+
+    /// Moves onto the array's zeros while changing the dynamic part as little as the conditions allow.
+    pub fn restore(&mut self) -> Result<(), DecoupleError> {
+        let (mut previous, mut slow, mut last_length) = (f64::INFINITY, 0, f64::INFINITY);
+        let mut disturbances = 0;
+        for _ in 0..MOST_STEPS {
+            self.analyse()?;
+            let residual = self.evaluate();
+            let share = self.residual.1;
+            let is_met = |(&miss, &k): (&f64, &usize)| {
+                miss.abs() <= ROUNDING * self.options.fixed[k].1.abs()
+            };
+            let are_met = self
+                .misses()
+                .iter()
+                .zip(self.selection.iter().flat_map(|s| &s.independent))
+                .all(is_met);
+            if are_met && (share <= ROUNDING || (share <= ACCEPTED && share > 0.7 * previous)) {
+                if slow >= SLOW_STEPS {
+                    self.critical_level = self.chain.structure().index();
+                }
+                return Ok(());
+            } else if share.is_infinite() {
+                let equation = self.dae.equation_name(self.residual.0 % self.sizes.len());
+                return Err(ModelError::Undefined { equation, t: self.t }.into());
+            }
+            previous = share;
+
+            let change = self.step().map(|step| step.solve(&residual, &self.misses(), &[]));
+            let Some(change) = change.filter(|change| change.iter().all(|x| x.is_finite())) else {
+                disturbances += 1;
+                if disturbances > 3 {
+                    break;
+                }
+                self.series =
+                    disturbed(&self.series, NEARBY * 10f64.powi(disturbances), &mut self.random);
+                self.selection = None;
+                continue;
+            };
+            let Some(damping) = self.advance(&change, &residual) else { break };
+            let length =
+                change[..self.sizes.len()].iter().fold(0.0, |length, x| x.abs().max(length));
+            // The last steps onto a multiple root are rounding errors, and do not end the count.
+            let is_slow =
+                damping == 1.0 && (0.4 * last_length..0.95 * last_length).contains(&length);
+            slow = if is_slow {
+                slow + 1
+            } else if share <= 1e3 * ROUNDING {
+                slow
+            } else {
+                0
+            };
+            last_length = length;
+        }
+        Err(self.failure())
+    }
+
+    pub fn restore_from(&mut self, series: DenseMatrix) -> Result<(), DecoupleError> {
+        if series.columns() != self.series.columns() {
+            self.array =
+                DerivativeArray::new(self.dae, Path::new(self.t, &series).on(&self.options.piece))?;
+        }
+        self.series = series;
+        self.restore()
+    }
+
+    pub fn failure(&self) -> DecoupleError {
+        // A wandering iteration upsets all equations, but the one at fault is never met.
+        let order = self.sizes.len();
+        let stubborn = largest_share(self.least_shares.iter().copied(), &vec![1.0; order]);
+        let (row, residual) = if stubborn.1 > ACCEPTED { stubborn } else { self.residual };
+        DecoupleError::NotFound {
+            equation: self.dae.equation_name(row % order),
+            derivative: row / order,
+            residual,
+        }
+    }
+
+    /// Takes as much of `change` as leaves the equations themselves about linear, and returns that
+    /// share. Their derivatives are left out, being far from linear while the rates are still unknown.
+    fn advance(&mut self, change: &[f64], residual: &[f64]) -> Option<f64> {
+        let (order, start) = (self.sizes.len(), self.series.clone());
+        let extents: Vec<_> =
+            start.values().iter().zip(change).map(|(c, change)| c.abs() + change.abs()).collect();
+        let sizes = term_sizes(self.array.jacobian(), &extents, &self.sizes);
+        let lengths: Vec<_> = change.iter().map(|change| change.abs()).collect();
+        let linear = largest_share(
+            self.array.jacobian().map(f64::abs).apply(&lengths).into_iter(),
+            &sizes[..order],
+        )
+        .1;
+
+        let mut damping = 1.0;
+        while damping > 1e-14 {
+            self.series = DenseMatrix::from_fn(order, start.columns(), |j, k| {
+                start[(j, k)] + damping * change[k * order + j]
+            });
+            let found = self
+                .array
+                .residual(self.dae, Path::new(self.t, &self.series).on(&self.options.piece));
+            let defects =
+                found.iter().zip(residual).map(|(found, before)| found - (1.0 - damping) * before);
+            let defect = largest_share(defects, &sizes[..order]).1;
+            let is_small =
+                defect <= 0.5 * damping * linear + 1e3 * ROUNDING || self.residual.1 <= ACCEPTED;
+            if found.iter().all(|value| value.is_finite()) && (is_small || self.dae.form().linear) {
+                return Some(damping);
+            }
+            let wanted = 0.4 * damping * linear / defect;
+            damping *= if wanted > 0.1 { wanted.min(0.5) } else { 0.1 };
+        }
+        self.series = start;
+        None
+    }
+}
+
+fn chain_along(
+    dae: &dyn Dae,
+    along: Path,
+    options: &StartOptions,
+) -> Result<LocalChain, DecoupleError> {
+    Ok(LocalChain::new(dae, along, options.time_scale, &options.chain)?)
+}
+
+/// The chain at a random point near `series`, which has the usual ranks there.
+pub(super) fn nearby_chain(
+    dae: &dyn Dae,
+    t: f64,
+    options: &StartOptions,
+    series: &DenseMatrix,
+    random: &mut Rng,
+) -> Result<LocalChain, DecoupleError> {
+    chain_along(dae, Path::new(t, &disturbed(series, NEARBY, random)).on(&options.piece), options)
+}
+
+/// Each coefficient made larger by up to `share` of its own size, or of the largest one's if it is
+/// zero. Keeping the signs keeps to the branch and the domain that the guess chose.
+pub(super) fn disturbed(series: &DenseMatrix, share: f64, random: &mut Rng) -> DenseMatrix {
+    let largest = series.column(0).iter().fold(0.0, |largest, x| x.abs().max(largest));
+    let unit = if largest > 0.0 { largest.min(1.0) } else { 1.0 };
+    series.map(|c| c + share * (0.3 + 0.7 * random.f64()) * if c == 0.0 { unit } else { c })
+}

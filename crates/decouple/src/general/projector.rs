@@ -1,0 +1,92 @@
+//! The canonical projector at one point, for systems of any size.
+
+use tractable_chain::{LocalChain, Options, Splitting};
+use tractable_linalg::{DenseMatrix, Operator, SparseMatrix};
+use tractable_model::{Dae, Path};
+
+use super::DerivativeArray;
+use super::step::Step;
+use crate::DecoupleError;
+
+/// The projector `Π_can(t)` onto the values of the homogeneous system's solutions, along
+/// `N₀ + … + N_(μ-1)` (März 1996, section 3). For a nonlinear system it is that of the
+/// linearization along a path.
+///
+/// It is never formed. Building it costs the chain and a sparse factorization of the
+/// [derivative array](DerivativeArray), and applying it a solve.
+///
+/// ```
+/// use tractable_decouple::CanonicalProjector;
+/// use tractable_linalg::{DenseMatrix, Operator};
+/// use tractable_model::{Equations, Path};
+///
+/// let system = Equations::implicit(2, |t, rates, x| vec![rates[0], x[1] - t * x[0]])?;
+/// let projector = CanonicalProjector::new(&system, Path::new(3.0, &DenseMatrix::zeros(2, 0)), 1.0)?;
+/// assert_eq!(projector.apply(&[1.0, 7.0]), [1.0, 3.0]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct CanonicalProjector {
+    step: Step,
+    order: usize,
+    splitting: Splitting,
+}
+
+impl CanonicalProjector {
+    /// The projector at the start of a path. `time_scale` is that of [`LocalChain::new`].
+    ///
+    /// # Errors
+    /// If the system is not regular there, or lacks the derivatives that its index needs.
+    pub fn new(dae: &dyn Dae, along: Path, time_scale: f64) -> Result<Self, DecoupleError> {
+        let chain = LocalChain::new(dae, along, time_scale, &Options::default())?;
+        let splitting = chain
+            .splitting()
+            .ok_or_else(|| DecoupleError::irregular(chain.structure(), along.t))?;
+        let (order, levels) = (chain.structure().order(), splitting.exchanged.len().max(1));
+        if dae.series().is_none() && levels > 1 && !dae.form().is_constant() {
+            return Err(tractable_model::ModelError::needs_series(
+                "the canonical projector above index 1",
+            )
+            .into());
+        }
+        let series = DenseMatrix::from_fn(order, levels + 1, |j, k| along.coefficient(j, k));
+        let along = Path::new(along.t, &series).on(along.piece);
+        let mut array = DerivativeArray::new(dae, along)?;
+        array.linearize(dae, along);
+        let step = Step::new(dae, &array, &splitting, &[]).map_err(DecoupleError::Factor)?;
+        Ok(Self { step, order, splitting })
+    }
+
+    /// A matrix `C` with the projector's kernel, and a row for each free initial value.
+    pub fn coordinates(&self) -> &SparseMatrix {
+        &self.splitting.coordinates
+    }
+
+    /// The basis `Y` of the projector's image with `C Y = I`, so that the projector is `Y C`.
+    pub fn basis(&self) -> DenseMatrix {
+        let mut is_kept = vec![true; self.order];
+        self.splitting.exchanged.iter().flatten().for_each(|&j| is_kept[j] = false);
+        let mut basis = DenseMatrix::zeros(self.order, self.coordinates().rows());
+        let mut unit = vec![0.0; self.order];
+        for (k, j) in (0..self.order).filter(|&j| is_kept[j]).enumerate() {
+            unit[j] = 1.0;
+            self.apply_into(&unit, basis.column_mut(k));
+            unit[j] = 0.0;
+        }
+        basis
+    }
+}
+
+impl Operator for CanonicalProjector {
+    fn rows(&self) -> usize {
+        self.order
+    }
+
+    fn columns(&self) -> usize {
+        self.order
+    }
+
+    fn apply_into(&self, x: &[f64], y: &mut [f64]) {
+        assert_eq!(x.len(), self.order, "the length does not fit the projector");
+        y.copy_from_slice(&self.step.solve(&[], &[], x)[..self.order]);
+    }
+}

@@ -1,0 +1,119 @@
+//! The consistent value just after a switch.
+
+use tractable_linalg::{
+    DenseMatrix, Factor, Operator, Rank, RankOptions, Scaling, Solve, SparseMatrix,
+};
+use tractable_model::{Dae, Linearization, Path, Point, Scratch};
+
+use super::{ConsistentPoint, StartOptions, consistent_point};
+use crate::DecoupleError;
+
+const MOST_STEPS: usize = 50;
+
+/// The consistent value just after the system has changed abruptly at `t`.
+///
+/// `charges` are the values of `d` just before. The options hold the new piece, and as their guess
+/// the unknowns just before. The charges stay continuous wherever the new constraints allow it, as
+/// they do in the limit of a fast smooth change: if a capacitance jumps, so does its voltage. What
+/// the constraints force to jump moves within `N₀ + … + N_(μ-1)`, the way an impulse moves it.
+///
+/// ```
+/// use tractable_decouple::{StartOptions, consistent_restart};
+/// use tractable_model::{Equations, Real};
+///
+/// // A capacitance that doubles at t = 1, with the charge 3.
+/// let system = Equations::build(|system| {
+///     let capacitance = (system.time() - 1.0).if_positive(2.0.into(), 1.0.into());
+///     let v = system.unknown("v");
+///     system.equation((capacitance * v).prime());
+/// })?;
+/// let point = consistent_restart(&system, 1.0, &[3.0], &StartOptions::default().with_guess([3.0]))?;
+/// assert_eq!(point.values, [1.5]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// # Errors
+/// As [`consistent_point`], or if no unknowns give those charges.
+pub fn consistent_restart(
+    dae: &dyn Dae,
+    t: f64,
+    charges: &[f64],
+    options: &StartOptions,
+) -> Result<ConsistentPoint, DecoupleError> {
+    let [mut guess, _] = options.guess_and_start(dae)?;
+    let expected = dae.jacobian_patterns().of_charges.rows();
+    if charges.len() != expected {
+        return Err(tractable_model::ModelError::Count {
+            items: "charges",
+            found: charges.len(),
+            expected,
+        }
+        .into());
+    }
+    let mut previous = f64::INFINITY;
+    for _ in 0..MOST_STEPS {
+        let (miss, change) = charge_step(dae, t, options, &guess, charges)?;
+        if miss <= 4.0 * f64::EPSILON || (miss <= 1e-10 && miss > 0.5 * previous) {
+            return consistent_point(dae, t, &options.clone().with_guess(guess));
+        }
+        guess.iter_mut().zip(change).for_each(|(x, change)| *x += change);
+        previous = miss;
+    }
+    Err(DecoupleError::Unreachable)
+}
+
+/// By what share `A d(x)` misses `A charges`, and Newton's step on a regular part of `A D`.
+fn charge_step(
+    dae: &dyn Dae,
+    t: f64,
+    options: &StartOptions,
+    x: &[f64],
+    charges: &[f64],
+) -> Result<(f64, Vec<f64>), DecoupleError> {
+    let series = DenseMatrix::from_fn(x.len(), 1, |j, _| x[j]);
+    let along = Path::new(t, &series).on(&options.piece);
+    let mut now = DenseMatrix::zeros(charges.len(), 2);
+    match dae.series() {
+        Some(own) => own.charge_series_into(along, &mut now, &mut Scratch::default()),
+        None => dae.charges_into(
+            Point::new(t, x, &[]).on(&options.piece),
+            now.column_mut(0),
+            &mut Scratch::default(),
+        ),
+    }
+    if now.column(0) == charges {
+        return Ok((0.0, Vec::new()));
+    }
+
+    let terms = Linearization::new(dae, along, 1, options.time_scale)?.into_terms();
+    let (outer, leading) =
+        (terms[0].by_rates.map(|a| a.value()), terms[0].by_rates.multiply(&terms[0].of_charges));
+    let pairs = || charges.iter().zip(now.column(0));
+    let mut misses = outer.apply(&pairs().map(|(wanted, now)| wanted - now).collect::<Vec<_>>());
+    let sizes = outer
+        .map(f64::abs)
+        .apply(&pairs().map(|(wanted, now)| wanted.abs() + now.abs()).collect::<Vec<_>>());
+
+    // Unit entries in place of the dependent rows and columns make the matrix regular.
+    let (values, scaling) =
+        (leading.map(|e| e.value()), Scaling::equilibrate(&leading.map(|e| e.value())));
+    let dependent = |matrix: &SparseMatrix<_>, scales: &[f64]| {
+        let mut options = RankOptions::default();
+        options.weights = Some(scales.iter().map(|scale| 1.0 / scale).collect());
+        matrix.kernel_with(&options).free_columns().to_vec()
+    };
+    let (columns, rows) =
+        (dependent(&leading, &scaling.columns), dependent(&leading.transpose(), &scaling.rows));
+    let mut is_kept = vec![true; x.len()];
+    rows.iter().for_each(|&i| (is_kept[i], misses[i]) = (false, 0.0));
+    let matrix = SparseMatrix::assemble(x.len(), x.len(), |add| {
+        values
+            .triplets()
+            .filter(|entry| is_kept[entry.0])
+            .for_each(|(i, j, value)| add(i, j, value));
+        rows.iter().zip(&columns).for_each(|(&i, &j)| add(i, j, 1.0));
+    });
+    let sizes: Vec<_> = sizes.iter().map(|size| size.max(f64::MIN_POSITIVE)).collect();
+    let miss = super::residual::largest_share(misses.iter().copied(), &sizes).1;
+    Ok((miss, matrix.factor().map_err(DecoupleError::Factor)?.solve(&misses)))
+}

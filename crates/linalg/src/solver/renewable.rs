@@ -1,0 +1,35 @@
+//! The choice of factors that are renewed many times.
+
+use crate::{DenseFactors, Factor, FactorError, Refactor, SparseFactors, SparseMatrix};
+
+/// Up to this order, a dense elimination beats the sparse one's bookkeeping.
+const SMALL: usize = 64;
+
+/// Factors of `matrix` that are cheap to renew: dense ones that never allocate again if it is small,
+/// and otherwise [`SparseFactors`].
+///
+/// ```
+/// use tractable_linalg::{SparseMatrix, renewable_factors};
+///
+/// let mut factors = renewable_factors(&SparseMatrix::identity(2))?;
+/// factors.refactor(&SparseMatrix::from_rows(&[[0.0, 2.0], [4.0, 0.0]]))?;
+/// assert_eq!(factors.solve(&[2.0, 2.0]), [0.5, 1.0]);
+/// assert_eq!(factors.has_positive_determinant(), Some(false));
+/// # Ok::<(), tractable_linalg::FactorError>(())
+/// ```
+///
+/// # Errors
+/// As [`Factor::factor`].
+pub fn renewable_factors(matrix: &SparseMatrix) -> Result<Box<dyn Refactor>, FactorError> {
+    Ok(if matrix.rows() > SMALL {
+        Box::new(matrix.factor()?)
+    } else {
+        Box::new(DenseFactors::of_sparse(matrix)?)
+    })
+}
+
+impl Refactor for SparseFactors {
+    fn refactor(&mut self, matrix: &SparseMatrix) -> Result<(), FactorError> {
+        Self::refactor(self, matrix)
+    }
+}
