@@ -1,27 +1,68 @@
 //! The loop that turns steps into rows of output.
 
 use std::ops::{ControlFlow, RangeInclusive};
+use std::sync::Arc;
 
 use tractable_chain::Chain;
-use tractable_decouple::Decoupling;
-use tractable_model::{Input, LinearSystem, Names, Probe};
+use tractable_decouple::{Decoupling, StartOptions, consistent_point};
+use tractable_model::{Dae, Equations, Input, LinearSystem, Names, Probe};
 
 use crate::options::require;
 use crate::stepper::resolution;
-use crate::{IntegrateError, LinearStepper, Options, Output, Solution, Stats, Stepper, Warning};
+use crate::{
+    Choice, IntegrateError, Integrator, Interrupted, LinearStepper, Options, Output, Solution,
+    Stats, Stepper, Warning,
+};
 
-/// Solves the initial value problem on `span`, from the consistent value nearest the guess.
+/// Solves the initial value problem on `span`, from the consistent value that the options choose.
 ///
-/// See [`LinearStepper`] for the method.
+/// See [`LinearStepper`] for constant coefficients, and [`Integrator`] for all else.
 ///
 /// # Errors
-/// If the options make no sense, the system is singular, or the integration cannot go on.
+/// If the options make no sense, there is no consistent start, or the integration cannot go on. The
+/// error then holds the solution up to there.
 pub fn simulate(
-    system: &LinearSystem,
+    model: impl Into<Model>,
     span: RangeInclusive<f64>,
     options: &Options,
-) -> Result<Solution, IntegrateError> {
-    Simulation::new(system, span, options)?.solve()
+) -> Result<Solution, Interrupted> {
+    Simulation::new(model, span, options)?.solve()
+}
+
+/// A system of any kind that can be simulated.
+#[derive(Clone)]
+#[non_exhaustive]
+pub enum Model {
+    /// Constant matrices.
+    Linear(LinearSystem),
+    /// Expressions, which are treated as constant matrices if they turn out to be that.
+    Equations(Equations),
+    /// Any other system.
+    General(Arc<dyn Dae>),
+}
+
+impl From<&LinearSystem> for Model {
+    fn from(system: &LinearSystem) -> Self {
+        Self::Linear(system.clone())
+    }
+}
+
+impl From<&Equations> for Model {
+    fn from(equations: &Equations) -> Self {
+        Self::Equations(equations.clone())
+    }
+}
+
+impl From<Arc<dyn Dae>> for Model {
+    fn from(dae: Arc<dyn Dae>) -> Self {
+        Self::General(dae)
+    }
+}
+
+impl<D: Dae + 'static> From<Arc<D>> for Model {
+    fn from(dae: Arc<D>) -> Self {
+        Self::General(dae)
+    }
 }
 
 /// Receives the results while they are computed, and can stop the computation.
@@ -71,11 +112,32 @@ impl Simulation {
     /// # Errors
     /// If the options make no sense, or the system has no consistent start.
     pub fn new(
-        system: &LinearSystem,
+        model: impl Into<Model>,
         span: RangeInclusive<f64>,
         options: &Options,
     ) -> Result<Self, IntegrateError> {
-        Self::build(system, None, span, options)
+        match model.into() {
+            Model::Linear(system) => Self::linear(&system, None, span, options),
+            Model::General(dae) => Self::general(dae, span, options),
+            Model::Equations(equations) => {
+                let Some(system) = options
+                    .allow_series_method(&span)
+                    .then(|| equations.to_linear_system())
+                    .flatten()
+                else {
+                    return Self::general(Arc::new(equations), span, options);
+                };
+                let mut options = options.clone();
+                if !options.fixed.is_empty() {
+                    let mut wanted =
+                        StartOptions::default().with_fixed(std::mem::take(&mut options.fixed));
+                    wanted.guess = options.guess;
+                    options.guess =
+                        Some(consistent_point(&equations, *span.start(), &wanted)?.values);
+                }
+                Self::linear(&system, None, span, &options)
+            }
+        }
     }
 
     /// Like [`new`](Self::new), for a system whose pencil has been analysed already.
@@ -88,16 +150,38 @@ impl Simulation {
         span: RangeInclusive<f64>,
         options: &Options,
     ) -> Result<Self, IntegrateError> {
-        Self::build(system, Some(chain), span, options)
+        Self::linear(system, Some(chain), span, options)
     }
 
-    fn build(
+    fn general(
+        dae: Arc<dyn Dae>,
+        span: RangeInclusive<f64>,
+        options: &Options,
+    ) -> Result<Self, IntegrateError> {
+        let order = dae.order();
+        let all = || Probe::each(&(0..order).map(|j| dae.unknown_name(j)).collect());
+        let probes = options.probes.clone().unwrap_or_else(all);
+        let fits = |probe: &Probe| {
+            probe.derivatives.is_empty()
+                && probe.inputs.is_empty()
+                && probe.unknowns.iter().all(|term| term.0 < order)
+        };
+        require(
+            probes.iter().all(fits),
+            "a probe of this system",
+            "must be a sum of its unknowns",
+        )?;
+        let stepper = Integrator::new(dae, span.clone(), options)?;
+        Ok(Self::around(Box::new(stepper), span, options.output.clone(), probes, &[]))
+    }
+
+    fn linear(
         system: &LinearSystem,
         chain: Option<&Chain>,
         span: RangeInclusive<f64>,
         options: &Options,
     ) -> Result<Self, IntegrateError> {
-        options.validate(&span)?;
+        options.validate(&span, system.order())?;
         let mut probes = options.probes.clone().unwrap_or_else(|| Probe::each(system.unknowns()));
         require(
             probes.iter().all(|probe| probe.fits(system)),
@@ -116,11 +200,19 @@ impl Simulation {
             None => Decoupling::new(&Chain::new(extended.pencil()))?,
         };
         let guess = options.guess.as_ref().map(|guess| [guess, &vec![0.0; added][..]].concat());
-        let options =
-            Options { guess, probes: Some(probes), output: options.output.clone(), ..*options };
+        let options = Options { guess, probes: Some(probes), ..options.clone() };
         let stepper = LinearStepper::new(&extended, &decoupling, span.clone(), &options)?;
+        let probes = options.probes.unwrap_or_default();
+        Ok(Self::around(Box::new(stepper), span, options.output, probes, system.inputs()))
+    }
 
-        let mut probes = options.probes.unwrap_or_default();
+    fn around(
+        stepper: Box<dyn Stepper>,
+        span: RangeInclusive<f64>,
+        output: Output,
+        mut probes: Vec<Probe>,
+        all_inputs: &[Input],
+    ) -> Self {
         let names = probes.iter_mut().map(|probe| std::mem::take(&mut probe.name)).collect();
         let (mut unknowns, mut inputs) = (Vec::new(), Vec::new());
         for probe in &mut probes {
@@ -128,11 +220,10 @@ impl Simulation {
                 unknowns.push(std::mem::replace(k, unknowns.len()));
             }
             for (k, _) in &mut probe.inputs {
-                inputs.push(system.inputs()[std::mem::replace(k, inputs.len())].clone());
+                inputs.push(all_inputs[std::mem::replace(k, inputs.len())].clone());
             }
         }
-        let (stepper, output) = (Box::new(stepper), options.output);
-        Ok(Self { stepper, span, output, names, unknowns, probes, inputs })
+        Self { stepper, span, output, names, unknowns, probes, inputs }
     }
 
     /// The outputs' names, in the order of each row.
@@ -143,6 +234,11 @@ impl Simulation {
     /// The unknowns at the start, before the simulation has run.
     pub fn start(&self) -> &[f64] {
         self.stepper.state()
+    }
+
+    /// The method and the formulation that were chosen.
+    pub fn choice(&self) -> Choice {
+        self.stepper.choice()
     }
 
     /// Integrates, and hands each row to `observer`.
@@ -158,24 +254,30 @@ impl Simulation {
     /// Integrates, and keeps all rows.
     ///
     /// # Errors
-    /// If the integration cannot go on.
-    pub fn solve(mut self) -> Result<Solution, IntegrateError> {
+    /// If the integration cannot go on. The error holds the rows up to there.
+    pub fn solve(mut self) -> Result<Solution, Interrupted> {
         let names = std::mem::take(&mut self.names);
         let (mut times, mut curves) = (Vec::new(), vec![Vec::new(); names.len()]);
-        let Summary { stats, warnings, .. } = self.run(&mut |t, values: &[f64]| {
+        let outcome = self.drive(&mut |t, values: &[f64]| {
             times.push(t);
             curves.iter_mut().zip(values).for_each(|(curve, &value)| curve.push(value));
             ControlFlow::Continue(())
-        })?;
-        Ok(Solution { times, names, curves, stats, warnings })
+        });
+        let (stats, warnings) = (self.stepper.stats(), self.stepper.warnings().to_vec());
+        let solution = Solution { times, names, curves, stats, warnings };
+        match outcome {
+            Ok(_) => Ok(solution),
+            Err(error) => Err(Interrupted { error, solution: Box::new(solution) }),
+        }
     }
 
     fn drive(&mut self, observer: &mut impl Observer) -> Result<ControlFlow<()>, IntegrateError> {
         let mut values = vec![0.0; self.unknowns.len()];
         let mut row = vec![0.0; self.probes.len()];
+        let direction = (self.span.end() - self.span.start()).signum();
         for t in (0..).map_while(|k| self.output.time(k, &self.span)) {
             // A time that only rounding puts after a corner is that corner.
-            while self.stepper.time() < t - resolution(t) {
+            while (t - self.stepper.time()) * direction > resolution(t) {
                 self.stepper.step()?;
                 if observer.progress(self.stepper.time()).is_break() {
                     return Ok(ControlFlow::Break(()));

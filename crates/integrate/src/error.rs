@@ -4,6 +4,7 @@ use std::fmt;
 
 use tractable_decouple::DecoupleError;
 use tractable_linalg::FactorError;
+use tractable_model::listed;
 
 /// Why an integration could not start or go on.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -28,8 +29,8 @@ pub enum IntegrateError {
         /// The time.
         t: f64,
     },
-    /// The solution has grown beyond the range of floating-point numbers.
-    #[error("{unknown} overflows at t = {t:e}: the system is unstable")]
+    /// The solution escapes in finite time, or beyond the range of floating-point numbers.
+    #[error("{unknown} grows without bound at t = {t:e}: the system is unstable")]
     Overflow {
         /// The largest unknown's name.
         unknown: String,
@@ -61,6 +62,61 @@ pub enum IntegrateError {
         t: f64,
         /// The last step's length.
         step: f64,
+    },
+    /// The solution has reached a point at which a rank of the chain changes.
+    #[error(
+        "t = {t} is a critical point: the rank of G{level} drops there, and the equations no longer \
+         determine {}. Solutions may end or branch; stop before it, or start anew after it",
+        listed(unknowns)
+    )]
+    Critical {
+        /// The time.
+        t: f64,
+        /// The level whose rank drops.
+        level: usize,
+        /// The names of the unknowns that are left open.
+        unknowns: Vec<String>,
+    },
+    /// The solution has reached a point from which it cannot be continued smoothly.
+    #[error(
+        "t = {t} is an impasse point, a critical point where the slope of {} grows without bound. \
+         The model lacks a fast effect that takes over there, or needs other coordinates",
+        listed(unknowns)
+    )]
+    Impasse {
+        /// The time.
+        t: f64,
+        /// The names of the unknowns whose slopes grow.
+        unknowns: Vec<String>,
+    },
+    /// The solution has reached the edge of an equation's domain.
+    #[error("{equation} is undefined just beyond t = {t}: the solution leaves its domain")]
+    Undefined {
+        /// The equation's name.
+        equation: String,
+        /// The time.
+        t: f64,
+    },
+    /// Newton's iteration fails however short the step, and no critical point explains it.
+    #[error(
+        "Newton's iteration fails at t = {t} however short the step, while {} change fastest: look \
+         for a jump in the equations that is not declared, or for a wrong Jacobian",
+        listed(unknowns)
+    )]
+    Divergence {
+        /// The time.
+        t: f64,
+        /// The names of the unknowns that change fastest.
+        unknowns: Vec<String>,
+    },
+    /// Switches change back and forth without the time advancing.
+    #[error(
+        "switches change without end at t = {t}: the solution slides along a switching surface, or \
+         its switchings accumulate. Smooth the switch, or give it hysteresis"
+    )]
+    Chatter {
+        /// The time.
+        t: f64,
     },
     /// The matrix of a step cannot be factored, whatever the step's length.
     #[error("the step from t = {t:e} cannot be solved")]

@@ -21,16 +21,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod choice;
 mod driver;
 mod error;
+mod fundamental;
+mod general;
 mod linear;
 mod options;
 mod solution;
 mod stepper;
 
-pub use driver::{Observer, Simulation, Summary, simulate};
+pub use choice::{Choice, Formulation, LinearSolver, Method};
+pub use driver::{Model, Observer, Simulation, Summary, simulate};
 pub use error::{IntegrateError, Warning};
+pub use fundamental::{FundamentalMatrix, fundamental_matrices};
+pub use general::Integrator;
 pub use linear::LinearStepper;
 pub use options::{Options, Output};
-pub use solution::Solution;
-pub use stepper::{Stats, Stepper, Stop};
+pub use solution::{Interrupted, Solution};
+pub use stepper::{Checkpoint, Stats, Stepper, Stop};

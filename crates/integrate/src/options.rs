@@ -5,7 +5,14 @@ use std::ops::RangeInclusive;
 
 use tractable_model::Probe;
 
-use crate::IntegrateError;
+use crate::{Formulation, IntegrateError, LinearSolver, Method};
+
+/// Without an absolute tolerance, an unknown counts as at least this share of the largest.
+pub(crate) const SMALL: f64 = 1e-3;
+
+/// One that the system remembers counts as no more than its own peak, down to this share. Its error
+/// passes to unknowns in other units: a microampere in a coil may become volts.
+pub(crate) const TINY: f64 = 1e-6;
 
 /// What to integrate, and how accurately.
 ///
@@ -21,14 +28,31 @@ pub struct Options {
     /// largest unknown so far, so that the result does not depend on the size of the sources.
     /// A smaller unknown whose derivative occurs is held to its own peak, down to a millionth.
     pub atol: Option<f64>,
+    /// An absolute tolerance for each unknown, in place of `atol`. Default: none.
+    pub atols: Option<Vec<f64>>,
     /// The start takes its dynamic part from this value. Default: none, which stands for zero.
     pub guess: Option<Vec<f64>>,
+    /// `(unknown, value)` pairs that must hold at the start. Default: none.
+    pub fixed: Vec<(usize, f64)>,
     /// The outputs. Default: none, which stands for all unknowns.
     pub probes: Option<Vec<Probe>>,
     /// The times of the outputs. They do not affect the steps. Default: 1,001 points.
     pub output: Output,
     /// The integration fails after this many steps. Default: 100 million.
     pub max_steps: usize,
+    /// The longest step. Default: none, which for a nonlinear or time-varying system stands for a
+    /// 32nd of the span.
+    pub max_step: Option<f64>,
+    /// Takes steps of this length whatever their error, and shorter ones only to reach a corner or
+    /// to make Newton's iteration converge. It needs a nonlinear or time-varying system's methods.
+    /// Default: none.
+    pub fixed_step: Option<f64>,
+    /// The method. Default: automatic.
+    pub method: Method,
+    /// The equations that it is applied to. Default: automatic.
+    pub formulation: Formulation,
+    /// What solves the linear systems of BDF and Radau IIA. Default: the built-in solvers.
+    pub solver: LinearSolver,
 }
 
 /// The times at which outputs are wanted.
@@ -37,14 +61,14 @@ pub struct Options {
 pub enum Output {
     /// This many equally spaced times, with both ends of the span.
     Points(usize),
-    /// Equally spaced times from `first` on, and the end of the span.
+    /// Equally spaced times from `first` onwards, and the end of the span.
     Every {
         /// The first time, within the span.
         first: f64,
         /// The distance between times.
         step: f64,
     },
-    /// These times, which must be in order and within the span.
+    /// These times, which must be in the run's order and within the span.
     Times(Vec<f64>),
 }
 
@@ -57,6 +81,13 @@ impl Default for Options {
             probes: None,
             output: Output::Points(1001),
             max_steps: 100_000_000,
+            atols: None,
+            fixed: Vec::new(),
+            max_step: None,
+            fixed_step: None,
+            method: Method::Automatic,
+            formulation: Formulation::Automatic,
+            solver: LinearSolver::default(),
         }
     }
 }
@@ -72,6 +103,16 @@ impl Options {
         Self { guess: Some(guess.into()), ..self }
     }
 
+    /// These options with values that must hold at the start.
+    pub fn with_fixed(self, fixed: impl Into<Vec<(usize, f64)>>) -> Self {
+        Self { fixed: fixed.into(), ..self }
+    }
+
+    /// These options with a chosen method and formulation.
+    pub fn with_method(self, method: Method, formulation: Formulation) -> Self {
+        Self { method, formulation, ..self }
+    }
+
     /// These options with chosen outputs.
     pub fn with_probes(self, probes: impl Into<Vec<Probe>>) -> Self {
         Self { probes: Some(probes.into()), ..self }
@@ -82,23 +123,68 @@ impl Options {
         Self { output, ..self }
     }
 
-    pub(crate) fn validate(&self, span: &RangeInclusive<f64>) -> Result<(), IntegrateError> {
+    /// Each unknown's absolute tolerance, if they are given. Unknowns beyond the list get the tightest.
+    pub(crate) fn absolute(&self, order: usize) -> Option<Vec<f64>> {
+        let mut all = self.atols.clone().or(self.atol.map(|atol| vec![atol]))?;
+        all.resize(order, all.iter().copied().fold(f64::INFINITY, f64::min));
+        Some(all)
+    }
+
+    /// Whether a system with constant coefficients may get the stepper that is made for it.
+    pub(crate) fn allow_series_method(&self, span: &RangeInclusive<f64>) -> bool {
+        matches!(self.method, Method::Automatic | Method::Laguerre)
+            && self.formulation == Formulation::Automatic
+            && self.fixed_step.is_none()
+            && span.start() < span.end()
+    }
+
+    pub(crate) fn validate(
+        &self,
+        span: &RangeInclusive<f64>,
+        order: usize,
+    ) -> Result<(), IntegrateError> {
         let length = span.end() - span.start();
-        require(length > 0.0 && length.is_finite(), "the time span", "must end after it starts")?;
+        require(
+            length != 0.0 && length.is_finite(),
+            "the time span",
+            "must be finite and not empty",
+        )?;
         require((1e-14..1.0).contains(&self.rtol), "rtol", "must be at least 1e-14 and below 1")?;
-        let atol = self.atol.unwrap_or(0.0);
-        require(atol >= 0.0 && atol.is_finite(), "atol", "must be finite and not negative")?;
+        let mut atols = self.atol.iter().chain(self.atols.iter().flatten());
+        require(
+            atols.all(|atol| *atol >= 0.0 && atol.is_finite()),
+            "atol",
+            "must be finite and not negative",
+        )?;
+        require(
+            self.atols.as_ref().is_none_or(|all| all.len() == order),
+            "atols",
+            "must have a value for each unknown",
+        )?;
+        let mut steps = self.max_step.iter().chain(&self.fixed_step);
+        require(steps.all(|step| *step > 0.0 && step.is_finite()), "a step", "must be positive")?;
+        match self.method {
+            Method::Bdf { highest_order } => {
+                require((1..=5).contains(&highest_order), "BDF's order", "must be from 1 to 5")?
+            }
+            Method::Radau { stages } => {
+                require([1, 3, 5, 7].contains(&stages), "Radau's stages", "must be 1, 3, 5 or 7")?
+            }
+            _ => {}
+        }
+        let is_within =
+            |t: &f64| (t - span.start()) * length >= 0.0 && (span.end() - t) * length >= 0.0;
         match &self.output {
             Output::Points(count) => {
                 require(*count >= 2, "the number of points", "must be at least 2")
             }
             Output::Every { first, step } => require(
-                span.contains(first) && *step > 0.0 && step.is_finite(),
+                is_within(first) && *step > 0.0 && step.is_finite(),
                 "the output times",
                 "must start within the time span, and have a positive step",
             ),
             Output::Times(times) => require(
-                times.is_sorted() && times.iter().all(|t| span.contains(t)),
+                times.is_sorted_by_key(|t| t * length.signum()) && times.iter().all(is_within),
                 "the output times",
                 "must be in order and within the time span",
             ),
@@ -109,16 +195,17 @@ impl Options {
 impl Output {
     /// Output time number `k`, unless they have run out.
     pub(crate) fn time(&self, k: usize, span: &RangeInclusive<f64>) -> Option<f64> {
+        let length = span.end() - span.start();
         match *self {
             Self::Points(count) if k + 1 == count => Some(*span.end()),
-            Self::Points(count) => (k < count).then(|| {
-                span.start() + (span.end() - span.start()) * k as f64 / (count - 1) as f64
-            }),
+            Self::Points(count) => {
+                (k < count).then(|| span.start() + length * k as f64 / (count - 1) as f64)
+            }
             Self::Every { first, step } => {
                 // A last time that only rounding keeps from the end is the end.
-                let count = ((span.end() - first) / step * (1.0 - 1e-12)).ceil();
+                let count = ((span.end() - first).abs() / step * (1.0 - 1e-12)).ceil();
                 match (k as f64).total_cmp(&count) {
-                    Ordering::Less => Some(first + step * k as f64),
+                    Ordering::Less => Some(first + step.copysign(length) * k as f64),
                     Ordering::Equal => Some(*span.end()),
                     Ordering::Greater => None,
                 }

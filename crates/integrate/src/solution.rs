@@ -2,7 +2,7 @@
 
 use tractable_model::Names;
 
-use crate::{Stats, Warning};
+use crate::{IntegrateError, Stats, Warning};
 
 /// The outputs of an integration at the output times.
 #[derive(Clone, Debug, Default)]
@@ -18,6 +18,23 @@ pub struct Solution {
     pub stats: Stats,
     /// What the curves alone do not show.
     pub warnings: Vec<Warning>,
+}
+
+/// An integration that failed, with what it had computed. It displays as its error.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{error}")]
+#[non_exhaustive]
+pub struct Interrupted {
+    /// Why it failed.
+    pub error: IntegrateError,
+    /// The solution up to there; empty if it did not start.
+    pub solution: Box<Solution>,
+}
+
+impl From<IntegrateError> for Interrupted {
+    fn from(error: IntegrateError) -> Self {
+        Self { error, solution: Box::default() }
+    }
 }
 
 impl Solution {

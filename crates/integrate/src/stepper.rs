@@ -1,6 +1,6 @@
 //! The interface for callers that run the loop themselves.
 
-use crate::{IntegrateError, Warning};
+use crate::{Choice, IntegrateError, Warning};
 
 /// An integration in progress, which advances one step at a time.
 pub trait Stepper: Send {
@@ -22,11 +22,46 @@ pub trait Stepper: Send {
     /// If `values` is not as long as `unknowns`, or there is no such unknown.
     fn interpolate_into(&mut self, t: f64, unknowns: &[usize], values: &mut [f64]);
 
+    /// Makes a later step end exactly at `t`, in place of any earlier such wish.
+    fn stop_at(&mut self, t: f64);
+
+    /// The time and the state, from which this or another stepper for the system can go on.
+    fn checkpoint(&self) -> Checkpoint;
+
+    /// Goes on from a checkpoint, which may lie earlier or later. Its state is a guess: if it has
+    /// been edited, only its dynamic part is kept.
+    ///
+    /// # Errors
+    /// If it does not fit the system or the span, or there is no consistent value.
+    fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), IntegrateError>;
+
+    /// The method and the formulation in use.
+    fn choice(&self) -> Choice;
+
     /// The work done so far.
     fn stats(&self) -> Stats;
 
     /// The warnings so far, in the order in which they arose.
     fn warnings(&self) -> &[Warning];
+}
+
+/// A saved time and state.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Checkpoint {
+    /// The time.
+    pub t: f64,
+    /// The unknowns.
+    pub state: Vec<f64>,
+    /// The values of the system's switches; empty for those that the state gives.
+    pub switches: Vec<f64>,
+}
+
+impl Checkpoint {
+    /// A checkpoint from its time and unknowns.
+    pub fn new(t: f64, state: impl Into<Vec<f64>>) -> Self {
+        Self { t, state: state.into(), switches: Vec::new() }
+    }
 }
 
 /// Where a step ended.
@@ -37,6 +72,10 @@ pub enum Stop {
     Step,
     /// At a source's corner, where the state may have jumped.
     Corner,
+    /// Where a switch changed, and the state may have jumped.
+    Event,
+    /// At the time of [`Stepper::stop_at`].
+    Time,
     /// At the end of the time span.
     End,
 }
@@ -51,6 +90,12 @@ pub struct Stats {
     pub rejected_steps: usize,
     /// Corners of the sources.
     pub corners: usize,
+    /// Changes of a switch.
+    pub events: usize,
+    /// Evaluations of a nonlinear or time-varying system's residual.
+    pub residuals: usize,
+    /// Evaluations of its Jacobians.
+    pub jacobians: usize,
     /// Factorizations of a step's matrix.
     pub factorizations: usize,
     /// Linear solves.

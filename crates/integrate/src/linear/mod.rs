@@ -15,7 +15,9 @@ use tractable_model::LinearSystem;
 
 use crate::options::require;
 use crate::stepper::resolution;
-use crate::{IntegrateError, Options, Stats, Stepper, Stop, Warning};
+use crate::{
+    Checkpoint, Choice, Formulation, IntegrateError, Method, Options, Stats, Stepper, Stop, Warning,
+};
 use control::{Control, Plan};
 use ladder::{Form, Ladder};
 use sources::{Misfit, Sources, StepSources};
@@ -63,6 +65,10 @@ pub struct LinearStepper {
     system: LinearSystem,
     span: RangeInclusive<f64>,
     max_steps: usize,
+    max_step: f64,
+    /// Where the caller wants a step to end, and the time if the last one ended there.
+    stop: Option<f64>,
+    stopped_at: Option<f64>,
     sources: Sources,
     constraints: Constraints,
     ladder: Ladder,
@@ -116,7 +122,13 @@ impl LinearStepper {
         span: RangeInclusive<f64>,
         options: &Options,
     ) -> Result<Self, IntegrateError> {
-        options.validate(&span)?;
+        options.validate(&span, options.atols.as_ref().map_or(0, Vec::len))?;
+        let fits = options.allow_series_method(&span) && options.fixed.is_empty();
+        require(
+            fits,
+            "a system of constant matrices",
+            "is solved forwards from a guess, by the Laguerre series",
+        )?;
         let mut probes = options.probes.iter().flatten();
         require(probes.all(|probe| probe.fits(system)), "a probe", "lies outside the system")?;
         let (start, end) = (*span.start(), *span.end());
@@ -130,6 +142,9 @@ impl LinearStepper {
             system: system.to_rounded(),
             span,
             max_steps: options.max_steps,
+            max_step: options.max_step.unwrap_or(f64::INFINITY),
+            stop: None,
+            stopped_at: None,
             sources,
             constraints: Constraints {
                 decoupling: decoupling.clone(),
@@ -171,7 +186,8 @@ impl LinearStepper {
             let outcome = self.attempt();
             self.last.worst = outcome.worst;
             if outcome.accepted {
-                self.control.accept(plan, outcome);
+                let reaches_corner = plan.reaches_corner && self.early_stop().is_none();
+                self.control.accept(Plan { reaches_corner, ..plan }, outcome);
                 return Ok(plan);
             }
             self.stats.rejected_steps += 1;
@@ -197,15 +213,23 @@ impl LinearStepper {
         })
     }
 
+    /// The caller's stop, if it comes before the next corner.
+    fn early_stop(&self) -> Option<f64> {
+        self.stop.filter(|&stop| stop < self.sources.segment_end() - resolution(stop))
+    }
+
     fn least_terms(&self) -> usize {
         if self.sources.is_curved() { fit::LENGTH } else { 3 }
     }
 
     /// Plans a step on which polynomials fit the sources, and fits them.
     fn plan(&mut self) -> Result<Plan, IntegrateError> {
-        let remaining = self.sources.segment_end() - self.sources.segment_start() - self.offset;
+        let remaining = self.early_stop().unwrap_or(self.sources.segment_end())
+            - self.sources.segment_start()
+            - self.offset;
         let span = self.span.end() - self.span.start();
         let longest = if self.sources.is_curved() { span / LEAST_STEPS } else { 4.0 * span };
+        let longest = longest.min(self.max_step * laguerre::USUAL_RATIO / laguerre::LARGEST_RATIO);
         loop {
             let plan = self.control.plan(&self.ladder, remaining, longest, self.least_terms());
             let polynomials = &mut self.last.sources.polynomials;
@@ -331,7 +355,8 @@ impl LinearStepper {
         // The reduced form holds the constraints only in differentiated form, so they could drift.
         let mut unsettled = self.sources.differentiates_curves()
             || (self.ladder.form() == Form::Reduced && self.constraints.decoupling.index() > 1);
-        if plan.reaches_corner {
+        self.stopped_at = self.early_stop().filter(|_| plan.reaches_corner);
+        if plan.reaches_corner && self.stopped_at.is_none() {
             unsettled |= self.sources.cross_corner(&self.system, &mut self.warnings);
             (self.offset, self.steps_since_corner) = (0.0, 0);
         }
@@ -342,6 +367,12 @@ impl LinearStepper {
             _ => true,
         });
         if unsettled { self.settle() } else { Ok(()) }
+    }
+
+    /// Whether the caller's stop has been reached, which uses it up.
+    fn has_reached_stop(&mut self) -> bool {
+        let now = self.time();
+        self.stop.take_if(|stop| *stop - now <= resolution(now)).is_some()
     }
 
     fn name(&self, unknown: usize) -> String {
@@ -361,6 +392,9 @@ impl Stepper for LinearStepper {
         if self.sources.segment_start() >= *self.span.end() {
             return Ok(Stop::End);
         }
+        if self.has_reached_stop() {
+            return Ok(Stop::Time);
+        }
         if self.stats.steps >= self.max_steps {
             let (unknown, step) = (self.name(self.last.worst), self.last.sources.length);
             return Err(IntegrateError::TooManySteps {
@@ -372,18 +406,20 @@ impl Stepper for LinearStepper {
         }
         let plan = self.find_step()?;
         self.advance(plan)?;
-        Ok(if !plan.reaches_corner {
-            Stop::Step
-        } else if self.time() >= *self.span.end() {
-            Stop::End
-        } else {
-            self.stats.corners += 1;
-            Stop::Corner
+        let is_corner = plan.reaches_corner && self.stopped_at.is_none();
+        if is_corner && self.time() >= *self.span.end() {
+            return Ok(Stop::End);
+        }
+        self.stats.corners += usize::from(is_corner);
+        Ok(match (self.has_reached_stop(), is_corner) {
+            (true, _) => Stop::Time,
+            (false, true) => Stop::Corner,
+            (false, false) => Stop::Step,
         })
     }
 
     fn time(&self) -> f64 {
-        self.sources.segment_start() + self.offset
+        self.stopped_at.unwrap_or(self.sources.segment_start() + self.offset)
     }
 
     fn state(&self) -> &[f64] {
@@ -400,6 +436,29 @@ impl Stepper for LinearStepper {
         if self.exact_derivatives_part(part) {
             values.iter_mut().zip(unknowns).for_each(|(value, &j)| *value += self.spare[j]);
         }
+    }
+
+    fn stop_at(&mut self, t: f64) {
+        self.stop = Some(t).filter(|t| t < self.span.end());
+    }
+
+    fn checkpoint(&self) -> Checkpoint {
+        Checkpoint::new(self.time(), self.state.clone())
+    }
+
+    fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), IntegrateError> {
+        let (decoupling, t) = (&self.constraints.decoupling, checkpoint.t);
+        require(self.span.contains(&t), "the checkpoint", "must lie within the time span")?;
+        self.state = decoupling.start(&self.system, t, &checkpoint.state)?.values;
+        self.sources = Sources::new(&self.system, decoupling, t, *self.span.end());
+        (self.offset, self.steps_since_corner, self.stopped_at, self.last.start) =
+            (0.0, 0, None, t);
+        Ok(())
+    }
+
+    fn choice(&self) -> Choice {
+        let index = self.constraints.decoupling.index();
+        Choice { method: Method::Laguerre, formulation: Formulation::Direct, index }
     }
 
     fn stats(&self) -> Stats {

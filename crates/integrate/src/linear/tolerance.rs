@@ -3,13 +3,7 @@
 use tractable_model::LinearSystem;
 
 use crate::Options;
-
-/// Without an absolute tolerance, an unknown counts as at least this share of the largest.
-const SMALL: f64 = 1e-3;
-
-/// One that the system remembers counts as no more than its own peak, down to this share. Its error
-/// passes to unknowns in other units: a microampere in a coil may become volts.
-const TINY: f64 = 1e-6;
+use crate::options::{SMALL, TINY};
 
 /// Rounding errors are estimated generously, so only this multiple of the tolerance is warned of.
 const ALARMING: f64 = 100.0;
@@ -23,7 +17,9 @@ pub struct Tolerance {
     rtol: f64,
     /// What a step may use of the tolerances.
     share: f64,
-    atol: Option<f64>,
+    /// The absolute tolerances of the watched unknowns, if they are given.
+    atols: Option<Vec<f64>>,
+    loosest: Option<f64>,
     watched: Vec<u32>,
     /// For each watched unknown: its size in this step, and the rounding error to be expected.
     sizes: Vec<f64>,
@@ -51,7 +47,12 @@ impl Tolerance {
             own_peaks: watched.iter().map(own_peak).collect(),
             rtol: options.rtol,
             share: 1.0,
-            atol: options.atol,
+            loosest: options
+                .absolute(system.order())
+                .and_then(|all| all.into_iter().reduce(f64::max)),
+            atols: options
+                .absolute(system.order())
+                .map(|all| watched.iter().map(|&j| all[j as usize]).collect()),
             sizes: vec![0.0; watched.len()],
             noise: vec![0.0; watched.len()],
             watched,
@@ -89,16 +90,17 @@ impl Tolerance {
     /// What the options allow watched unknown number `k`.
     fn allowed(&self) -> impl Fn(usize) -> f64 + '_ {
         let most = self.absolute();
-        let least = if self.atol.is_some() { most } else { TINY / SMALL * most };
         move |k| {
-            let atol = (self.rtol * self.own_peaks[k]).max(least).min(most);
+            let default = || (self.rtol * self.own_peaks[k]).max(TINY / SMALL * most).min(most);
+            let atol =
+                self.atols.as_ref().map_or_else(default, |atols| atols[k].max(f64::MIN_POSITIVE));
             self.share * (atol + self.rtol * self.sizes[k])
         }
     }
 
     /// The loosest absolute tolerance of any unknown.
     fn absolute(&self) -> f64 {
-        self.atol.unwrap_or(self.rtol * SMALL * self.peak).max(f64::MIN_POSITIVE)
+        self.loosest.unwrap_or(self.rtol * SMALL * self.peak).max(f64::MIN_POSITIVE)
     }
 
     /// The largest error as a multiple of its tolerance, infinite for NaN, and whose it is.

@@ -127,7 +127,7 @@ fn a_fast_oscillation_is_not_damped_away() {
     let mut options = Options::default().with_guess([1.0, 0.0]);
     options.max_steps = 100;
     assert!(matches!(
-        simulate(&system, 0.0..=1e6, &options),
+        simulate(&system, 0.0..=1e6, &options).map_err(|failure| failure.error),
         Err(IntegrateError::TooManySteps { .. })
     ));
 }
@@ -197,7 +197,7 @@ fn a_large_system_takes_its_own_pencil_and_agrees() {
 #[test]
 fn failures_name_their_cause() {
     let run = |system: &LinearSystem, options: &Options| {
-        simulate(system, 0.0..=2.0, options).unwrap_err()
+        simulate(system, 0.0..=2.0, options).unwrap_err().error
     };
     let unstable = LinearSystem::new(pencil([[1.0]], [[-1024.0]]));
     let error = run(&unstable, &Options::default().with_guess([1.0]));

@@ -1,3 +1,6 @@
 //! Tests of the integrators.
 
+mod general;
 mod linear;
+mod monitor;
+mod stepping;

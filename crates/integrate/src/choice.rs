@@ -1,0 +1,105 @@
+//! The methods, and the equations that they are applied to.
+
+use std::fmt;
+use std::sync::Arc;
+
+use tractable_linalg::{FactorError, Refactor, SparseMatrix, renewable_factors};
+
+/// A method of integration.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The Laguerre series for constant coefficients. Otherwise Radau IIA, with 3 stages above a
+    /// relative tolerance of 2e-5 and else 5, or BDF for more than 300 unknowns.
+    #[default]
+    Automatic,
+    /// The method of [`LinearStepper`](crate::LinearStepper), for constant coefficients only.
+    Laguerre,
+    /// The backward differentiation formulas, with variable step and order.
+    Bdf {
+        /// From 1 to 5. Up to 2, the formulas are A-stable.
+        highest_order: usize,
+    },
+    /// Radau IIA, whose order is `2 stages - 1`.
+    Radau {
+        /// 1, 3, 5 or 7.
+        stages: usize,
+    },
+}
+
+/// The equations that a method is applied to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Formulation {
+    /// Direct up to index 1, if the leading term's kernel rests. Direct at index 2 too, if `A` is
+    /// constant as well and the system is large or BDF is asked for. Direct for a system without Taylor
+    /// series. Otherwise inherent.
+    #[default]
+    Automatic,
+    /// The system as it stands. Above index 1 this is less accurate in the unknowns that depend on
+    /// derivatives. With moving subspaces or above index 3, it may converge to a wrong solution.
+    Direct,
+    /// The inherent ordinary differential equation. It is sound at any index, and keeps all
+    /// constraints to rounding. Its linear systems are `index + 1` times as large.
+    Inherent,
+}
+
+/// What a stepper has chosen. It displays as a phrase.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Choice {
+    /// The method.
+    pub method: Method,
+    /// The equations that it is applied to.
+    pub formulation: Formulation,
+    /// The index that was found.
+    pub index: usize,
+}
+
+impl fmt::Display for Choice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.method {
+            Method::Bdf { highest_order } => write!(f, "BDF of orders 1 to {highest_order}")?,
+            Method::Radau { stages } => write!(f, "Radau IIA of order {}", 2 * stages - 1)?,
+            _ => return f.write_str("the Laguerre series"),
+        }
+        if self.formulation == Formulation::Inherent {
+            f.write_str(" on the inherent ODE")
+        } else {
+            Ok(())
+        }
+    }
+}
+
+type Factory = dyn Fn(&SparseMatrix) -> Result<Box<dyn Refactor>, FactorError> + Send + Sync;
+
+/// Makes the factors that BDF and Radau IIA solve with. They renew them through [`Refactor`].
+///
+/// All matrices are real. Radau's complex ones come with twice the order.
+#[derive(Clone)]
+pub struct LinearSolver(Arc<Factory>);
+
+impl LinearSolver {
+    /// A solver of the caller's own, where `factor` gives the first factors of a matrix.
+    pub fn new(
+        factor: impl Fn(&SparseMatrix) -> Result<Box<dyn Refactor>, FactorError> + Send + Sync + 'static,
+    ) -> Self {
+        Self(Arc::new(factor))
+    }
+
+    pub(crate) fn factor(&self, matrix: &SparseMatrix) -> Result<Box<dyn Refactor>, FactorError> {
+        self.0(matrix)
+    }
+}
+
+impl Default for LinearSolver {
+    fn default() -> Self {
+        Self::new(renewable_factors)
+    }
+}
+
+impl fmt::Debug for LinearSolver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LinearSolver").finish_non_exhaustive()
+    }
+}

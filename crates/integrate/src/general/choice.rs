@@ -1,0 +1,84 @@
+//! Choosing a formulation and a method that are sound for a system's structure.
+
+use fastrand::Rng;
+use tractable_decouple::ConsistentPoint;
+use tractable_linalg::{DenseMatrix, Rank, RankScalar, Tracked};
+use tractable_model::{Dae, Linearization, Path, Piece};
+
+use crate::options::require;
+use crate::{Choice, Formulation, IntegrateError, Method, Options};
+
+/// Up to this order, Radau's complex matrices and the derivative array cost little.
+const SMALL: usize = 300;
+
+/// The choice for a system at a consistent point, and the levels of its derivative array.
+pub fn choose(
+    dae: &dyn Dae,
+    point: &ConsistentPoint,
+    piece: &Piece,
+    span: f64,
+    options: &Options,
+) -> Result<(Choice, usize), IntegrateError> {
+    let (index, order) = (point.chain.structure().ranks().len() - 1, point.values.len());
+    let is_steady = index == 0 || has_steady_kernel(dae, point, piece, span);
+    // Discretising the equations as they stand converges if the kernel of the leading term rests,
+    // and at index 2 its image too. Even so, it is less accurate in the unknowns of index 2.
+    let is_sound = is_steady && (index <= 1 || (index == 2 && dae.form().constant_by_rates));
+    let wants_bdf = matches!(options.method, Method::Bdf { .. });
+    let formulation = match options.formulation {
+        Formulation::Automatic if dae.series().is_none() => Formulation::Direct,
+        Formulation::Automatic if is_sound && (index <= 1 || order > SMALL || wants_bdf) => {
+            Formulation::Direct
+        }
+        Formulation::Automatic => Formulation::Inherent,
+        chosen => chosen,
+    };
+    let is_direct = formulation == Formulation::Direct;
+    require(
+        is_direct || !wants_bdf,
+        "BDF",
+        "needs the direct formulation, which is not chosen unasked where it may be unsound",
+    )?;
+    require(
+        is_direct || dae.series().is_some(),
+        "the inherent formulation",
+        "needs a system with Taylor series",
+    )?;
+    require(
+        options.method != Method::Laguerre,
+        "the Laguerre series",
+        "needs constant coefficients and a forward run",
+    )?;
+    let method = match options.method {
+        Method::Automatic if is_direct && order > SMALL && index <= 2 => {
+            Method::Bdf { highest_order: 5 }
+        }
+        Method::Automatic => Method::Radau { stages: if options.rtol > 2e-5 { 3 } else { 5 } },
+        chosen => chosen,
+    };
+    // If the kernel moves, the dynamic part's derivative involves that of the algebraic part.
+    Ok((Choice { method, formulation, index }, index.max(1) + usize::from(!is_steady)))
+}
+
+/// Whether the leading term's kernel is the same at other times and points.
+fn has_steady_kernel(dae: &dyn Dae, point: &ConsistentPoint, piece: &Piece, span: f64) -> bool {
+    if dae.form().has_constant_leading_term() {
+        return true;
+    }
+    let mut random = Rng::with_seed(0);
+    let mut leading_at = |share: f64| {
+        let mut disturbed =
+            |c: f64| c + 1e-2 * share * random.f64() * if c == 0.0 { 1.0 } else { c };
+        let series =
+            DenseMatrix::from_fn(point.values.len(), 2, |j, k| disturbed(point.series[(j, k)]));
+        let along = Path::new(point.t + share * span, &series).on(piece);
+        let terms = Linearization::new(dae, along, 1, 0.0).ok()?.into_terms();
+        Some(terms[0].by_rates.multiply(&terms[0].of_charges))
+    };
+    let Some(kernel) = leading_at(0.0).map(|leading| leading.kernel()) else { return false };
+    let mut others = [1.3e-4, 0.117, 0.439, 0.881].into_iter().filter_map(leading_at).peekable();
+    others.peek().is_some()
+        && others.all(|leading| {
+            leading.multiply(kernel.basis()).values().iter().all(Tracked::is_negligible)
+        })
+}

@@ -1,0 +1,205 @@
+//! What the methods share: their interface, and the control of Newton's iteration.
+
+use tractable_linalg::FactorError;
+
+use super::shifted::Shifted;
+use super::system::System;
+use super::weights::Weights;
+use crate::{LinearSolver, Stats};
+
+/// Newton's iteration ends when its error is this share of the tolerance. That error is in no
+/// estimate and adds up, so the share is small.
+const NEWTON_SHARE: f64 = 0.01;
+
+/// A discretisation, with the history that it keeps.
+///
+/// The history's charges follow Newton's last correction linearly. So what the equations conserve is
+/// conserved to rounding, however early the iteration stops.
+pub trait Scheme: Send {
+    /// Forgets the history, and starts from `x` with about this `slope`.
+    fn reset(&mut self, shared: &mut Shared, t: f64, x: &[f64], slope: &[f64], rates: &[f64]);
+
+    /// Goes on from `x`, which is the last step's end moved a little, on changed equations.
+    fn resume(&mut self, shared: &mut Shared, t: f64, x: &[f64], rates: &[f64]);
+
+    /// Tries a step, and returns the length for the next try.
+    fn attempt(&mut self, shared: &mut Shared, t: f64, step: f64) -> Result<f64, Rejection>;
+
+    /// The unknowns at the end of the last step.
+    fn state(&self) -> &[f64];
+
+    /// Writes the listed unknowns at a time within the last step.
+    fn values_into(&self, t: f64, unknowns: &mut dyn Iterator<Item = usize>, values: &mut [f64]);
+
+    /// Writes the rates at a time within the last step.
+    fn rates_into(&self, t: f64, rates: &mut [f64]);
+
+    /// Hears that the system has been linearized elsewhere.
+    fn forget_jacobian(&mut self);
+
+    /// The real matrix of the last step.
+    fn matrix(&mut self) -> &mut Shifted;
+}
+
+/// Why a step was not taken, and the length to try next.
+pub struct Rejection {
+    pub cause: Cause,
+    pub next: f64,
+}
+
+#[derive(Clone, Debug)]
+pub enum Cause {
+    /// This unknown's error is too large.
+    Error(usize),
+    Divergence,
+    /// This equation is not finite.
+    Undefined(usize),
+    Factor(FactorError),
+}
+
+/// What a method works with.
+pub struct Shared<'a> {
+    pub system: &'a mut dyn System,
+    pub weights: &'a mut Weights,
+    pub stats: &'a mut Stats,
+    pub settings: &'a Settings,
+}
+
+#[derive(Clone)]
+pub struct Settings {
+    pub solver: LinearSolver,
+    /// The index of what the method is applied to.
+    pub index: usize,
+    /// The model's index. Newton's errors pass through as many groups of unknowns before they shrink.
+    pub depth: usize,
+    /// Whether the Jacobian never changes.
+    pub is_constant: bool,
+    /// Whether every step is taken, whatever its error.
+    pub is_fixed: bool,
+}
+
+impl Shared<'_> {
+    /// Writes the residual, or says which equation is undefined.
+    pub fn residual_into(
+        &mut self,
+        t: f64,
+        x: &[f64],
+        rates: &[f64],
+        residual: &mut [f64],
+    ) -> Result<(), Cause> {
+        self.stats.residuals += 1;
+        self.system.residual_into(t, x, rates, residual);
+        residual
+            .iter()
+            .position(|value| !value.is_finite())
+            .map_or(Ok(()), |i| Err(Cause::Undefined(i)))
+    }
+
+    pub fn linearize(&mut self, t: f64, x: &[f64], rates: &[f64]) {
+        self.stats.jacobians += 1;
+        self.system.linearize(t, x, rates);
+    }
+
+    pub fn factor(&mut self, matrix: &mut Shifted, shift: [f64; 2]) -> Result<(), Cause> {
+        matrix.factor(self.system.matrices(), shift, &self.settings.solver, self.stats).map_err(
+            |error| match error {
+                FactorError::NotFinite { row, .. } if shift[1] == 0.0 => Cause::Undefined(row),
+                other => Cause::Factor(other),
+            },
+        )
+    }
+
+    /// The worst unknown and the size of an error estimate, which is overwritten.
+    ///
+    /// Above index 1, an unknown's allowance would also excuse the dynamic part that is mixed into it.
+    /// So that part is measured by itself: `(σE + B)⁻¹ σE` keeps it, and its powers annihilate the rest.
+    pub fn measure(
+        &mut self,
+        error: &mut [f64],
+        spare: &mut [f64],
+        matrix: &mut Shifted,
+        shift: f64,
+    ) -> (usize, f64) {
+        let whole = self.weights.error(error);
+        if self.settings.index < 2 {
+            return whole;
+        }
+        for _ in 0..self.settings.index {
+            self.system.matrices().apply_leading(shift, error, spare);
+            matrix.solve(spare, self.stats);
+            error.copy_from_slice(spare);
+        }
+        let dynamic = self.weights.plain_error(error);
+        if dynamic.1 > whole.1 { dynamic } else { whole }
+    }
+}
+
+/// Judges a simplified Newton iteration by the rate at which its corrections shrink.
+pub struct Convergence {
+    most: usize,
+    /// The corrections that may grow.
+    grace: usize,
+    count: usize,
+    previous: f64,
+    /// The last rate that was seen.
+    pub rate: f64,
+    /// Whether the Jacobian belongs to this step.
+    is_fresh: bool,
+    rounding: f64,
+}
+
+impl Convergence {
+    pub fn new(most: usize, is_fresh: bool, shared: &Shared) -> Self {
+        let (grace, weights) = (shared.settings.depth.max(2), &shared.weights);
+        // A fixed step is not to be shortened while there is any hope.
+        let most = if shared.settings.is_fixed && is_fresh { 100 } else { most + grace - 2 };
+        Self {
+            most,
+            grace,
+            count: 0,
+            previous: f64::INFINITY,
+            rate: 0.0,
+            is_fresh,
+            rounding: weights.rounding(),
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Takes the size of a correction, and says whether the iteration is done.
+    ///
+    /// One small correction proves nothing, since an outdated Jacobian that is too large makes it
+    /// small too. So a rate is always measured, unless the correction is rounding.
+    pub fn is_done(&mut self, size: f64) -> Result<bool, Cause> {
+        self.count += 1;
+        let previous = std::mem::replace(&mut self.previous, size);
+        let goal = NEWTON_SHARE.max(self.rounding);
+        if size <= self.rounding && (self.is_fresh || self.count > 1 || size == 0.0) {
+            return Ok(true);
+        } else if self.count == 1 {
+            return if size.is_finite() { Ok(false) } else { Err(Cause::Divergence) };
+        }
+        self.rate = size / previous;
+        if self.rate < 1.0 && size * self.rate / (1.0 - self.rate) <= goal && size <= 100.0 * goal {
+            return Ok(true);
+        }
+        let is_stuck = self.rate >= 0.7;
+        // With the right Jacobian, small corrections that do not shrink are amplified rounding.
+        if is_stuck && self.is_fresh && self.count > 2 && size.max(previous) <= 0.3 {
+            return Ok(true);
+        }
+        let left = (self.most - self.count) as i32;
+        let is_hopeless = if self.count <= self.grace {
+            self.rate > 10.0
+        } else {
+            size * self.rate.powi(left) > 10.0 * goal && size > 0.3
+        };
+        if is_hopeless || left == 0 || !size.is_finite() {
+            Err(Cause::Divergence)
+        } else {
+            Ok(false)
+        }
+    }
+}

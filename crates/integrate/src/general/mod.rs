@@ -1,0 +1,318 @@
+//! The stepper for nonlinear and time-varying systems.
+
+mod bdf;
+mod choice;
+mod engine;
+mod events;
+mod inherent;
+mod method;
+mod monitor;
+mod radau;
+mod restart;
+mod reversed;
+mod shifted;
+mod start;
+mod system;
+mod tableau;
+mod weights;
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use tractable_decouple::StartOptions;
+use tractable_model::{Dae, Piece, Point, Scratch};
+
+use crate::stepper::resolution;
+use crate::{Checkpoint, Choice, IntegrateError, Options, Stats, Stepper, Stop, Warning};
+use engine::Engine;
+use events::Events;
+use method::Cause;
+use monitor::Monitor;
+use start::{Origin, Start};
+use weights::Weights;
+
+/// Without a longest step, the span takes at least this many, lest a narrow feature be missed.
+const LEAST_STEPS: f64 = 32.0;
+
+/// So many rejections of one step shorten it by more than twenty decades.
+const MOST_REJECTIONS: usize = 100;
+
+/// Integrates a nonlinear or time-varying system of any index, forwards or backwards.
+///
+/// It finds the index and a consistent start, and [chooses](Stepper::choice) a formulation and a
+/// method that are sound for that structure. BDF and Radau IIA discretise `d(x, t)'`, so they conserve
+/// charge. Where that may not converge, Radau IIA integrates the inherent ordinary differential
+/// equation through the derivative array, and all constraints hold to rounding at every output.
+///
+/// Steps end at corners, and where a switch changes. The charges stay continuous there, and the
+/// rest is made consistent anew, with whatever index the system then has.
+///
+/// A critical point, an impasse or a blow-up ends the run with an error that names it.
+///
+/// On the direct formulation with up to 32 unknowns, steps do not allocate. Larger ones allocate only
+/// to factor, and the inherent formulation to renew its coordinates.
+///
+/// ```
+/// use std::sync::Arc;
+/// use tractable_integrate::{Integrator, Options, Stepper, Stop};
+/// use tractable_model::Equations;
+///
+/// // x' = -y, y = x², so x = 1 / (1 + t).
+/// let system = Equations::implicit(2, |_, rates, x| vec![rates[0] + x[1], x[1] - x[0] * x[0]])?;
+/// let mut stepper = Integrator::new(Arc::new(system), 0.0..=9.0, &Options::default().with_guess([1.0, 0.0]))?;
+/// stepper.stop_at(3.0);
+/// while stepper.step()? != Stop::Time {}
+/// assert!(stepper.time() == 3.0 && (stepper.state()[0] - 0.25).abs() < 1e-7);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Integrator {
+    /// For a backward run, the reversed system. All times here are its own, and rise.
+    dae: Arc<dyn Dae>,
+    direction: f64,
+    options: Options,
+    span: f64,
+    end: f64,
+    /// The end of the smooth piece, and where the caller wants a step to end.
+    corner: f64,
+    stop: Option<f64>,
+    /// Where the last step began and ended, and the length to try next.
+    step_start: f64,
+    t: f64,
+    step: f64,
+    state: Vec<f64>,
+    /// The charges at the end of the last step, before anything changed there.
+    charges: Vec<f64>,
+    piece: Piece,
+    engine: Engine,
+    /// A restart that waits for the next step, so that the last one can still be interpolated.
+    pending: Option<Start>,
+    /// A failure that waits likewise, after the step up to it.
+    failure: Option<IntegrateError>,
+    events: Events,
+    /// The events in a row that have made no progress.
+    hasty_events: usize,
+    monitor: Monitor,
+    scratch: Scratch,
+}
+
+impl Integrator {
+    /// Starts at the beginning of `span`, from the consistent value that the options choose. The span
+    /// may end before it starts.
+    ///
+    /// # Errors
+    /// If the options make no sense, or there is no consistent start that is not a critical point.
+    pub fn new(
+        dae: Arc<dyn Dae>,
+        span: RangeInclusive<f64>,
+        options: &Options,
+    ) -> Result<Self, IntegrateError> {
+        options.validate(&span, dae.order())?;
+        let direction = (span.end() - span.start()).signum();
+        let dae = if direction < 0.0 { Arc::new(reversed::Reversed(dae)) } else { dae };
+        let (t, end) = (direction * span.start(), direction * span.end());
+        let span = end - t;
+
+        let mut wanted = StartOptions::default().with_fixed(options.fixed.clone());
+        (wanted.guess, wanted.time_scale) = (options.guess.clone(), span);
+        let corner;
+        (corner, wanted.piece.within) = restart::piece_after(&*dae, t, end);
+        let origin = Origin { t, options: wanted, charges: None, changed: Vec::new() };
+        let Start { point, piece } =
+            restart::regular(&*dae, start::settle(&*dae, origin), direction)?;
+        let engine = Engine::new(
+            &dae,
+            &point,
+            &piece,
+            span,
+            options,
+            Weights::new(&*dae, options, &point.values, t, span),
+        )?;
+        let mut integrator = Self {
+            events: Events::new(&*dae, point.rates.len()),
+            dae,
+            direction,
+            options: Options {
+                guess: None,
+                probes: None,
+                output: crate::Output::Points(2),
+                ..options.clone()
+            },
+            span,
+            end,
+            corner,
+            stop: None,
+            step_start: t,
+            t,
+            step: span,
+            state: point.values.clone(),
+            charges: point.rates.clone(),
+            piece,
+            engine,
+            pending: None,
+            failure: None,
+            hasty_events: 0,
+            monitor: Monitor::default(),
+            scratch: Scratch::default(),
+        };
+        integrator.step = integrator.first_step(&point);
+        integrator.note_charges();
+        integrator.foresee();
+        Ok(integrator)
+    }
+
+    fn note_charges(&mut self) {
+        let at = Point::new(self.t, &self.state, &[]).on(&self.piece);
+        self.dae.charges_into(at, &mut self.charges, &mut self.scratch);
+    }
+
+    /// The end of the next step to try.
+    fn plan(&self) -> f64 {
+        let longest =
+            self.options.fixed_step.or(self.options.max_step).unwrap_or(self.span / LEAST_STEPS);
+        let mut step = self.step.min(longest);
+        if self.options.fixed_step.is_none() {
+            step = step
+                .min(self.events.longest_step)
+                .min(self.monitor.reach.map_or(step, |reach| 0.9 * reach));
+        }
+        let limit =
+            self.corner.min(self.stop.unwrap_or(self.end)).min(self.monitor.limit(self.span));
+        // Two equal steps leave no sliver before the limit.
+        match (limit - self.t) / step {
+            ..=1.001 => limit,
+            ..2.0 if self.options.fixed_step.is_none() => 0.5 * (self.t + limit),
+            _ => self.t + step,
+        }
+    }
+
+    /// Tries shorter and shorter steps until one is accepted, and returns its end.
+    fn advance(&mut self) -> Result<f64, IntegrateError> {
+        let mut cause = Cause::Divergence;
+        for _ in 0..MOST_REJECTIONS {
+            let end = self.plan();
+            let step = end - self.t;
+            if step <= 0.0 || self.step < resolution(self.t) {
+                break;
+            }
+            match self.engine.attempt(self.t, step) {
+                Ok(next) => {
+                    // A step that was cut short says nothing against the length that was planned.
+                    self.step = if next >= step && step < 0.99 * self.step {
+                        next.max(self.step.min(4.0 * step))
+                    } else {
+                        next
+                    };
+                    self.step = self.step.max(2.0 * resolution(end));
+                    self.engine.stats.steps += 1;
+                    return Ok(end);
+                }
+                Err(rejection) => {
+                    self.engine.stats.rejected_steps += 1;
+                    (cause, self.step) = (rejection.cause, rejection.next);
+                }
+            }
+        }
+        Err(self.stalled(&cause))
+    }
+
+    fn take_step(&mut self) -> Result<Stop, IntegrateError> {
+        if self.engine.stats.steps >= self.options.max_steps {
+            let (steps, t) = (self.engine.stats.steps, self.time());
+            return Err(IntegrateError::TooManySteps {
+                steps,
+                unknown: "the solution".into(),
+                t,
+                step: self.step,
+            });
+        }
+        match self.pending.take() {
+            Some(start) => self.begin_piece(&start)?,
+            None => self.watch_ahead()?,
+        }
+        let (start, end) = (self.t, self.advance()?);
+        let critical = self.watch_behind(start, end);
+        let event =
+            self.events.first_in(&*self.dae, &mut self.engine, start, critical.unwrap_or(end));
+        (self.step_start, self.t) = (start, event.or(critical).unwrap_or(end));
+        if self.t == end {
+            self.engine.end_into(end, &mut self.state);
+        } else {
+            self.engine.values_into(self.t, &mut (0..), &mut self.state);
+        }
+        self.note_charges();
+        self.monitor.record(self.t, end - start, &self.state, self.span);
+
+        let is_corner = self.t >= self.corner;
+        if event.is_some() || is_corner {
+            self.failure = self.cross(event.is_some()).err();
+        } else if critical.is_some() {
+            self.failure = Some(self.critical(self.t, self.engine.choice.index));
+        }
+        let is_stop = self.stop.take_if(|stop| self.t >= *stop).is_some();
+        Ok(match () {
+            () if self.t >= self.end => Stop::End,
+            () if is_stop => Stop::Time,
+            () if event.is_some() => Stop::Event,
+            () if is_corner => Stop::Corner,
+            () => Stop::Step,
+        })
+    }
+}
+
+impl Stepper for Integrator {
+    fn step(&mut self) -> Result<Stop, IntegrateError> {
+        if self.t >= self.end {
+            return Ok(Stop::End);
+        } else if let Some(failure) = &self.failure {
+            return Err(failure.clone());
+        } else if self.stop.take_if(|stop| *stop - self.t <= resolution(self.t)).is_some() {
+            return Ok(Stop::Time);
+        }
+        self.take_step().inspect_err(|failure| self.failure = Some(failure.clone()))
+    }
+
+    fn time(&self) -> f64 {
+        self.direction * self.t + 0.0
+    }
+
+    fn state(&self) -> &[f64] {
+        &self.state
+    }
+
+    fn interpolate_into(&mut self, t: f64, unknowns: &[usize], values: &mut [f64]) {
+        assert_eq!(unknowns.len(), values.len(), "each unknown needs a place");
+        assert!(unknowns.iter().all(|&j| j < self.state.len()), "there is no such unknown");
+        let t = (self.direction * t).max(self.step_start);
+        if t >= self.t - resolution(t) {
+            values.iter_mut().zip(unknowns).for_each(|(value, &j)| *value = self.state[j]);
+        } else {
+            self.engine.values_into(t, &mut unknowns.iter().copied(), values);
+        }
+    }
+
+    fn stop_at(&mut self, t: f64) {
+        self.stop = Some(self.direction * t).filter(|&t| t < self.end);
+    }
+
+    fn checkpoint(&self) -> Checkpoint {
+        let switches =
+            self.pending.as_ref().map_or(&self.piece, |start| &start.piece).switches.clone();
+        Checkpoint { t: self.time(), state: self.state.clone(), switches }
+    }
+
+    fn restore(&mut self, checkpoint: &Checkpoint) -> Result<(), IntegrateError> {
+        self.start_at(checkpoint, false)
+    }
+
+    fn choice(&self) -> Choice {
+        self.engine.choice
+    }
+
+    fn stats(&self) -> Stats {
+        self.engine.stats
+    }
+
+    fn warnings(&self) -> &[Warning] {
+        &[]
+    }
+}

@@ -1,0 +1,113 @@
+//! Factors of `σE + B`, for a real or a complex `σ`.
+
+use tractable_linalg::{FactorError, Refactor, SparseMatrix};
+
+use super::system::Matrices;
+use crate::{LinearSolver, Stats};
+
+/// A complex matrix is held as a real one of twice the order, with the real and imaginary part of
+/// each unknown side by side, so that any real solver serves.
+pub struct Shifted {
+    is_complex: bool,
+    matrix: SparseMatrix,
+    edition: Option<usize>,
+    factors: Option<Box<dyn Refactor>>,
+    scratch: Vec<f64>,
+}
+
+impl Shifted {
+    pub fn new(is_complex: bool) -> Self {
+        Self {
+            is_complex,
+            matrix: SparseMatrix::zeros(0, 0),
+            edition: None,
+            factors: None,
+            scratch: Vec::new(),
+        }
+    }
+
+    pub fn factor(
+        &mut self,
+        matrices: &Matrices,
+        shift: [f64; 2],
+        solver: &LinearSolver,
+        stats: &mut Stats,
+    ) -> Result<(), FactorError> {
+        if self.edition.replace(matrices.edition) != Some(matrices.edition) {
+            self.matrix =
+                if self.is_complex { doubled(matrices) } else { matrices.trailing.clone() };
+        }
+        if self.is_complex {
+            fill_doubled(matrices, shift, self.matrix.values_mut());
+        } else {
+            let entries = self.matrix.values_mut();
+            entries.copy_from_slice(matrices.trailing.values());
+            matrices
+                .leading
+                .iter()
+                .for_each(|&(place, value)| entries[place as usize] += shift[0] * value);
+        }
+        stats.factorizations += 1;
+        match &mut self.factors {
+            Some(factors) => factors.refactor(&self.matrix),
+            none => solver.factor(&self.matrix).map(|factors| *none = Some(factors)),
+        }
+    }
+
+    pub fn solve(&mut self, x: &mut [f64], stats: &mut Stats) {
+        stats.solves += 1;
+        self.factors
+            .as_ref()
+            .expect("a matrix is factored before it solves")
+            .solve_in_place(x, &mut self.scratch);
+    }
+
+    pub fn has_positive_determinant(&self) -> Option<bool> {
+        self.factors.as_ref()?.has_positive_determinant()
+    }
+}
+
+/// Passes the entries of the doubled matrix to `visit`, in the order in which they are stored.
+#[inline]
+fn visit_doubled(
+    matrices: &Matrices,
+    [re, im]: [f64; 2],
+    mut visit: impl FnMut(usize, usize, f64),
+) {
+    let (trailing, mut leading) = (&matrices.trailing, &matrices.leading[..]);
+    for j in 0..trailing.columns() {
+        let own;
+        (own, leading) = leading.split_at(
+            leading
+                .iter()
+                .take_while(|entry| (entry.0 as usize) < trailing.starts()[j + 1])
+                .count(),
+        );
+        for part in 0..2 {
+            let mut own = own.iter().peekable();
+            for (place, (i, b)) in (trailing.starts()[j] as u32..).zip(trailing.column(j)) {
+                match own.next_if(|entry| entry.0 == place) {
+                    Some(&(_, e)) => {
+                        let column =
+                            if part == 0 { [re * e + b, -im * e] } else { [im * e, re * e + b] };
+                        visit(2 * i, 2 * j + part, column[0]);
+                        visit(2 * i + 1, 2 * j + part, column[1]);
+                    }
+                    None => visit(2 * i + part, 2 * j + part, b),
+                }
+            }
+        }
+    }
+}
+
+fn doubled(matrices: &Matrices) -> SparseMatrix {
+    let order = 2 * matrices.trailing.rows();
+    SparseMatrix::assemble(order, order, |add| visit_doubled(matrices, [0.0; 2], add))
+}
+
+fn fill_doubled(matrices: &Matrices, shift: [f64; 2], entries: &mut [f64]) {
+    let mut entries = entries.iter_mut();
+    visit_doubled(matrices, shift, |_, _, value| {
+        *entries.next().expect("the pattern is the same") = value
+    });
+}

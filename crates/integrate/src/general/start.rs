@@ -1,0 +1,64 @@
+//! Consistent starts together with the pieces that they lie on.
+
+use tractable_decouple::{ConsistentPoint, StartOptions, consistent_point, consistent_restart};
+use tractable_model::{Dae, Piece, Point, Scratch};
+
+use crate::IntegrateError;
+use crate::stepper::resolution;
+
+/// Switches that still change each other after so many rounds have no consistent setting.
+const MOST_ROUNDS: usize = 30;
+
+/// The switches' values are taken this share of the span ahead, which gives the limit from the right.
+const AHEAD: f64 = 1e-10;
+
+/// A consistent point, and the piece that the solution moves into from it.
+pub struct Start {
+    pub point: ConsistentPoint,
+    pub piece: Piece,
+}
+
+/// What a start is made from.
+pub struct Origin<'a> {
+    pub t: f64,
+    pub options: StartOptions,
+    /// The charges just before, if they are to stay continuous.
+    pub charges: Option<&'a [f64]>,
+    /// The switches that have just been seen to change. Rounding must not turn them back.
+    pub changed: Vec<usize>,
+}
+
+/// Settles unknowns and switches in turn, until they agree.
+pub fn settle(dae: &dyn Dae, mut origin: Origin) -> Result<Start, IntegrateError> {
+    let t = origin.t;
+    let mut natural = vec![0.0; dae.switch_count()];
+    for _ in 0..MOST_ROUNDS {
+        let point = match origin.charges {
+            Some(charges) => consistent_restart(dae, t, charges, &origin.options)?,
+            None => consistent_point(dae, t, &origin.options)?,
+        };
+        let ahead = if origin.changed.is_empty() {
+            (AHEAD * origin.options.time_scale).max(resolution(t))
+        } else {
+            0.0
+        };
+        let moved: Vec<_> = point
+            .values
+            .iter()
+            .zip(point.series.column(1))
+            .map(|(x, slope)| x + ahead * slope)
+            .collect();
+        dae.switches_into(
+            Point::new(t + ahead, &moved, &point.rates).on(&origin.options.piece),
+            &mut natural,
+            &mut Scratch::default(),
+        );
+        let piece = &mut origin.options.piece;
+        origin.changed.iter().for_each(|&k| natural[k] = piece.switches[k]);
+        if piece.switches == natural {
+            return Ok(Start { point, piece: origin.options.piece });
+        }
+        piece.switches.clone_from(&natural);
+    }
+    Err(IntegrateError::Chatter { t })
+}

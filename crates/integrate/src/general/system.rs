@@ -1,0 +1,135 @@
+//! What a method integrates: `f(d(x, t)', x, t) = 0` on one smooth piece.
+
+use std::sync::Arc;
+
+use tractable_linalg::SparseMatrix;
+use tractable_model::{Dae, Jacobians, Piece, Point, Scratch};
+
+/// The linearization `E x' + B x`, with both matrices on one pattern.
+#[derive(Clone)]
+pub struct Matrices {
+    pub trailing: SparseMatrix,
+    /// The entries of `E`, by their places in `trailing`.
+    pub leading: Vec<(u32, f64)>,
+    /// Counts the changes of pattern.
+    pub edition: usize,
+}
+
+impl Matrices {
+    /// Overwrites `y` with `factor * E x`.
+    pub fn apply_leading(&self, factor: f64, x: &[f64], y: &mut [f64]) {
+        y.fill(0.0);
+        let (starts, mut column) = (self.trailing.starts(), 0);
+        for &(place, value) in &self.leading {
+            while starts[column + 1] <= place as usize {
+                column += 1;
+            }
+            y[self.trailing.indices()[place as usize] as usize] += factor * value * x[column];
+        }
+    }
+}
+
+pub trait System: Send {
+    fn charge_count(&self) -> usize;
+    fn charges_into(&mut self, t: f64, x: &[f64], charges: &mut [f64]);
+    fn residual_into(&mut self, t: f64, x: &[f64], rates: &[f64], residual: &mut [f64]);
+    fn linearize(&mut self, t: f64, x: &[f64], rates: &[f64]);
+    /// Adds `factor * D change` to `charges`, with the last linearization's `D`.
+    fn add_charge_change(&self, factor: f64, change: &[f64], charges: &mut [f64]);
+    fn matrices(&self) -> &Matrices;
+    fn set_piece(&mut self, piece: &Piece);
+}
+
+/// The model's own equations.
+pub struct Direct {
+    dae: Arc<dyn Dae>,
+    piece: Piece,
+    scratch: Scratch,
+    jacobians: Jacobians,
+    matrices: Matrices,
+    /// Where each entry of `B` goes.
+    places: Vec<u32>,
+    /// For each term of `A D`, its entry of `E` and its places in `A` and `D`.
+    products: Vec<[u32; 3]>,
+}
+
+impl Direct {
+    pub fn new(dae: Arc<dyn Dae>, piece: &Piece) -> Self {
+        let jacobians = dae.jacobian_patterns();
+        let Jacobians { by_rates: outer, of_charges: inner, by_unknowns, .. } = &jacobians;
+        let leading = outer.multiply(inner);
+        let trailing = by_unknowns.add_scaled(1.0, &leading);
+        let place = |matrix: &SparseMatrix, i, j| {
+            matrix.position(i, j).expect("the pattern holds the entry") as u32
+        };
+        let mut products = Vec::new();
+        for (inner_place, (charge, j, _)) in (0..).zip(inner.triplets()) {
+            let column = (outer.starts()[charge] as u32..).zip(outer.column(charge));
+            products
+                .extend(column.map(|(outer_place, (i, _))| {
+                    [place(&leading, i, j), outer_place, inner_place]
+                }));
+        }
+        let places = by_unknowns.triplets().map(|(i, j, _)| place(&trailing, i, j)).collect();
+        let leading = leading.triplets().map(|(i, j, _)| (place(&trailing, i, j), 0.0)).collect();
+        let matrices = Matrices { trailing, leading, edition: 0 };
+        Self {
+            dae,
+            piece: piece.clone(),
+            scratch: Scratch::default(),
+            jacobians,
+            matrices,
+            places,
+            products,
+        }
+    }
+}
+
+impl System for Direct {
+    fn charge_count(&self) -> usize {
+        self.jacobians.of_charges.rows()
+    }
+
+    fn charges_into(&mut self, t: f64, x: &[f64], charges: &mut [f64]) {
+        self.dae.charges_into(Point::new(t, x, &[]).on(&self.piece), charges, &mut self.scratch);
+    }
+
+    fn residual_into(&mut self, t: f64, x: &[f64], rates: &[f64], residual: &mut [f64]) {
+        self.dae.residual_into(
+            Point::new(t, x, rates).on(&self.piece),
+            residual,
+            &mut self.scratch,
+        );
+    }
+
+    fn linearize(&mut self, t: f64, x: &[f64], rates: &[f64]) {
+        self.dae.jacobians_into(
+            Point::new(t, x, rates).on(&self.piece),
+            &mut self.jacobians,
+            &mut self.scratch,
+        );
+        let entries = self.matrices.trailing.values_mut();
+        entries.fill(0.0);
+        self.places
+            .iter()
+            .zip(self.jacobians.by_unknowns.values())
+            .for_each(|(&place, &value)| entries[place as usize] = value);
+        let (outer, inner) = (self.jacobians.by_rates.values(), self.jacobians.of_charges.values());
+        self.matrices.leading.iter_mut().for_each(|entry| entry.1 = 0.0);
+        for &[entry, a, d] in &self.products {
+            self.matrices.leading[entry as usize].1 += outer[a as usize] * inner[d as usize];
+        }
+    }
+
+    fn add_charge_change(&self, factor: f64, change: &[f64], charges: &mut [f64]) {
+        self.jacobians.of_charges.apply_add(factor, change, charges);
+    }
+
+    fn matrices(&self) -> &Matrices {
+        &self.matrices
+    }
+
+    fn set_piece(&mut self, piece: &Piece) {
+        self.piece.clone_from(piece);
+    }
+}

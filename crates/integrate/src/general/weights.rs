@@ -1,0 +1,123 @@
+//! The norms in which errors and Newton's corrections are measured.
+
+use tractable_model::Dae;
+
+use crate::Options;
+use crate::options::{SMALL, TINY};
+
+/// Below this share of the span, Newton's iteration is less strict with the unknowns of higher index.
+/// Their rounding errors grow like a power of the inverse step.
+const SHORT_STEP: f64 = 1e-3;
+
+#[derive(Clone)]
+pub struct Weights {
+    rtol: f64,
+    atols: Option<Vec<f64>>,
+    start: f64,
+    span: f64,
+    /// The largest unknown so far, and whether all were zero at the start.
+    peak: f64,
+    began_at_zero: bool,
+    /// Each unknown's largest size so far; infinite if no charge holds it.
+    own_peaks: Vec<f64>,
+    /// The unknowns that depend on derivatives, and on how high a one.
+    pub dependent: Vec<(usize, usize)>,
+    /// The inverse tolerance of each of the model's unknowns.
+    pub plain: Vec<f64>,
+    /// The same with those of higher index scaled down. Their local errors are of a lower order, but
+    /// do not add up.
+    of_errors: Vec<f64>,
+    of_corrections: Vec<f64>,
+}
+
+impl Weights {
+    pub fn new(dae: &dyn Dae, options: &Options, state: &[f64], start: f64, span: f64) -> Self {
+        let atols = options.absolute(state.len());
+        let charges = dae.jacobian_patterns().of_charges;
+        let mut weights = Self {
+            own_peaks: (0..state.len())
+                .map(|j| if charges.column(j).len() > 0 { 0.0 } else { f64::INFINITY })
+                .collect(),
+            rtol: options.rtol,
+            atols,
+            start,
+            span,
+            peak: 0.0,
+            began_at_zero: state.iter().all(|&x| x == 0.0),
+            dependent: Vec::new(),
+            plain: vec![0.0; state.len()],
+            of_errors: vec![0.0; state.len()],
+            of_corrections: vec![0.0; state.len()],
+        };
+        weights.update(state, state, start, 0.0);
+        weights
+    }
+
+    /// The size of a correction that is only rounding.
+    pub fn rounding(&self) -> f64 {
+        16.0 * f64::EPSILON / self.rtol
+    }
+
+    /// The largest unknown so far.
+    pub fn peak(&self) -> f64 {
+        self.peak
+    }
+
+    /// Sets the weights for a step from `x` at `t` to about `end`. Whatever follows the model's
+    /// unknowns in these and other vectors has no weight.
+    pub fn update(&mut self, x: &[f64], end: &[f64], t: f64, step: f64) {
+        let order = self.plain.len();
+        self.peak = x[..order].iter().fold(self.peak, |peak, x| x.abs().max(peak));
+        // A solution that grows from zero has no size yet, so its final one is guessed.
+        let growth = (self.span / (t + step - self.start)).powi(3);
+        let guessed = if self.peak == 0.0 { 1.0 } else { (self.peak * growth).min(1.0) };
+        let largest = if self.began_at_zero { self.peak.max(guessed) } else { self.peak };
+        for j in 0..order {
+            self.own_peaks[j] = self.own_peaks[j].max(x[j].abs());
+            let default = self.rtol * self.own_peaks[j].max(TINY * largest).min(SMALL * largest);
+            // A wild prediction must not widen the tolerance.
+            let size = x[j].abs().max(end[j].abs().min(self.peak));
+            let tolerance = (self.atols.as_ref().map_or(default, |atols| atols[j])
+                + self.rtol * size)
+                .max(1e-300);
+            (self.plain[j], self.of_corrections[j]) = (1.0 / tolerance, 1.0 / tolerance);
+        }
+        self.of_errors.copy_from_slice(&self.plain);
+        for &(j, derivative) in &self.dependent {
+            let power = |share: f64| (step / (share * self.span)).min(1.0).powi(derivative as i32);
+            self.of_errors[j] *= power(1.0);
+            let above_rounding = self.rtol / (3e4 * f64::EPSILON) * power(1.0);
+            self.of_corrections[j] *= power(SHORT_STEP).min(above_rounding);
+        }
+    }
+
+    /// The size of a correction.
+    pub fn correction(&self, change: &[f64]) -> f64 {
+        largest(change, &self.of_corrections).1
+    }
+
+    /// The unknown with the largest error, and that error as a multiple of its tolerance.
+    pub fn error(&self, error: &[f64]) -> (usize, f64) {
+        largest(error, &self.of_errors)
+    }
+
+    /// The same without allowance for a higher index.
+    pub fn plain_error(&self, error: &[f64]) -> (usize, f64) {
+        largest(error, &self.plain)
+    }
+}
+
+/// NaN counts as infinite.
+#[inline]
+fn largest(values: &[f64], weights: &[f64]) -> (usize, f64) {
+    let mut worst = (0, 0.0);
+    for (j, (value, weight)) in values.iter().zip(weights).enumerate() {
+        let size = (value * weight).abs();
+        if size.is_nan() {
+            return (j, f64::INFINITY);
+        } else if size > worst.1 {
+            worst = (j, size);
+        }
+    }
+    worst
+}
