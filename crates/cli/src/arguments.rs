@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, value_parser};
+use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
+use tractable::integrate::{Formulation, Method};
 use tractable::model::expr::spice_number;
 
 /// Analyse, initialise and simulate differential-algebraic equations of any index.
@@ -63,6 +64,61 @@ pub struct Simulate {
     pub model: ModelArguments,
     #[command(flatten)]
     pub curves: CurveArguments,
+    /// The method, for an equation file
+    #[arg(long, value_enum, default_value_t)]
+    pub method: MethodName,
+    /// The equations that the method is applied to
+    #[arg(long, value_enum, default_value_t)]
+    pub formulation: FormulationName,
+    /// The longest step
+    #[arg(long, value_name = "H", value_parser = number, allow_hyphen_values = true)]
+    pub max_step: Option<f64>,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum MethodName {
+    #[default]
+    Auto,
+    /// Backward differentiation formulas of orders 1 to 5
+    Bdf,
+    /// Radau IIA of order 5
+    Radau5,
+    /// Radau IIA of order 9
+    Radau9,
+    /// Radau IIA of order 13
+    Radau13,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum FormulationName {
+    #[default]
+    Auto,
+    /// The system as it stands, which is unsound for some structures
+    Direct,
+    /// The inherent ordinary differential equation
+    Inherent,
+}
+
+impl From<MethodName> for Method {
+    fn from(name: MethodName) -> Self {
+        match name {
+            MethodName::Auto => Self::Automatic,
+            MethodName::Bdf => Self::Bdf { highest_order: 5 },
+            MethodName::Radau5 => Self::Radau { stages: 3 },
+            MethodName::Radau9 => Self::Radau { stages: 5 },
+            MethodName::Radau13 => Self::Radau { stages: 7 },
+        }
+    }
+}
+
+impl From<FormulationName> for Formulation {
+    fn from(name: FormulationName) -> Self {
+        match name {
+            FormulationName::Auto => Self::Automatic,
+            FormulationName::Direct => Self::Direct,
+            FormulationName::Inherent => Self::Inherent,
+        }
+    }
 }
 
 /// What every command takes that gives curves.

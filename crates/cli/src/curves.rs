@@ -5,7 +5,7 @@ use std::ops::{ControlFlow, RangeInclusive};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 use tractable::formats::{CurveFormat, CurveWriter, FileError};
-use tractable::integrate::{Observer, Summary};
+use tractable::integrate::{Choice, Observer, Summary};
 use tractable::model::Names;
 
 use crate::Failure;
@@ -27,6 +27,7 @@ pub struct Curves {
     held: Vec<Vec<f64>>,
     /// Otherwise, each curve's first, last, least and greatest value.
     outlines: Vec<[f64; 4]>,
+    last_time: Option<f64>,
     bar: ProgressBar,
     failure: Option<Failure>,
 }
@@ -36,6 +37,7 @@ struct Solution<'a> {
     t: &'a [f64],
     values: Named<'a, Vec<f64>>,
     stats: Stats,
+    method: String,
     warnings: Vec<String>,
 }
 
@@ -44,6 +46,9 @@ struct Stats {
     steps: usize,
     rejected_steps: usize,
     corners: usize,
+    events: usize,
+    residuals: usize,
+    jacobians: usize,
     factorizations: usize,
     solves: usize,
 }
@@ -90,13 +95,19 @@ impl Curves {
             times: Vec::new(),
             held,
             outlines: Vec::new(),
+            last_time: None,
             bar,
             failure: None,
         })
     }
 
     /// Completes the files, and prints the JSON object or the report's `sections` and its own.
-    pub fn finish(self, summary: &Summary, mut sections: Vec<String>) -> Result<(), Failure> {
+    pub fn finish(
+        self,
+        summary: &Summary,
+        choice: Choice,
+        mut sections: Vec<String>,
+    ) -> Result<(), Failure> {
         self.bar.finish_and_clear();
         if let Some(failure) = self.failure {
             return Err(failure);
@@ -112,14 +123,18 @@ impl Curves {
                     steps: stats.steps,
                     rejected_steps: stats.rejected_steps,
                     corners: stats.corners,
+                    events: stats.events,
+                    residuals: stats.residuals,
+                    jacobians: stats.jacobians,
                     factorizations: stats.factorizations,
                     solves: stats.solves,
                 },
+                method: choice.to_string(),
                 warnings: summary.warnings.iter().map(ToString::to_string).collect(),
             });
         }
         sections.push(format!(
-            "Solved up to t = {} in {}, with {} and {}:\n{}",
+            "Solved up to t = {} by {choice}, in {} with {} and {}:\n{}",
             number(*self.span.end()),
             counted(stats.steps, "step"),
             counted(stats.factorizations, "factorization"),
@@ -134,10 +149,24 @@ impl Curves {
         self.console.print_report(&sections)
     }
 
+    /// Adds to the failure of a run what it had computed. The files stay as they were.
+    pub fn abandon(self, failure: Failure) -> Failure {
+        self.bar.finish_and_clear();
+        let rows = serde_json::json!({ "t": self.times, "values": Named(&self.names, &self.held) });
+        match self.last_time {
+            Some(_) if self.console.json => failure.with_results(rows),
+            Some(t) => failure.with_advice(format!(
+                "--until {t} gives the solution up to the last output before that"
+            )),
+            None => failure,
+        }
+    }
+
     fn record(&mut self, t: f64, values: &[f64]) -> Result<(), Failure> {
         let written: Result<(), FileError> =
             self.writers.iter_mut().try_for_each(|writer| writer.write_row(t, values));
         written.map_err(Failure::computation)?;
+        self.last_time = (t != *self.span.start()).then_some(t);
         if self.console.json {
             if self.times.len() * (values.len() + 1) > MOST_HELD {
                 let advice = "choose outputs with --probe or --points, or write them with -o and without --json";

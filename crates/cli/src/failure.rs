@@ -17,21 +17,31 @@ pub struct Failure {
     message: String,
     /// What standard error gets in place of the message.
     shown: Option<String>,
+    /// Further keys of the JSON object.
+    results: Option<Box<serde_json::Value>>,
 }
 
 impl Failure {
     /// The problem has no answer, or the computation failed.
     pub fn computation(message: impl Display) -> Self {
-        Self { status: 1, message: message.to_string(), shown: None }
+        Self { status: 1, message: message.to_string(), shown: None, results: None }
     }
 
     /// The call or a file is wrong.
     pub fn usage(message: impl Display) -> Self {
-        Self { status: 2, message: message.to_string(), shown: None }
+        Self { status: 2, ..Self::computation(message) }
     }
 
     pub fn shown_as(self, shown: Option<String>) -> Self {
         Self { shown, ..self }
+    }
+
+    pub fn with_results(self, results: serde_json::Value) -> Self {
+        Self { results: Some(Box::new(results)), ..self }
+    }
+
+    pub fn with_advice(self, advice: impl Display) -> Self {
+        Self { message: format!("{}\nnote: {advice}", self.message), ..self }
     }
 
     pub fn report(self, console: Console) -> ExitCode {
@@ -40,8 +50,10 @@ impl Failure {
             None => console.tell("error", &self.message),
         }
         if console.json {
+            let mut object = self.results.map_or_else(|| serde_json::json!({}), |results| *results);
+            object["error"] = self.message.into();
             // Standard output may be what has failed, and there is nowhere else to say so.
-            let _ = console.print_json(&serde_json::json!({ "error": self.message }));
+            let _ = console.print_json(&object);
         }
         self.status.into()
     }

@@ -74,6 +74,14 @@ impl Model {
         }
     }
 
+    pub fn unknowns(&self) -> &Names {
+        match self {
+            Self::Circuit(circuit) => circuit.system().unknowns(),
+            Self::Matrices(matrices) => matrices.system.unknowns(),
+            Self::Equations(written) => written.file.equations().unknowns(),
+        }
+    }
+
     /// The interval that the model states, if any.
     pub fn interval(&self) -> Option<RangeInclusive<f64>> {
         match self {
@@ -92,12 +100,7 @@ impl Model {
         match self {
             Self::Circuit(circuit) => Ok(circuit.initial_guess()?),
             Self::Matrices(matrices) => Ok(matrices.guess.clone()),
-            Self::Equations(written) if written.file.initial_values().is_empty() => {
-                Ok(written.file.guess().to_vec())
-            }
-            Self::Equations(_) => {
-                Err(Failure::computation("this command cannot meet `init` lines; use `guess`"))
-            }
+            Self::Equations(written) => Ok(written.file.guess().to_vec()),
         }
     }
 

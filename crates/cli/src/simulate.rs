@@ -1,13 +1,15 @@
 //! The `simulate` command.
 
-use tractable::integrate::{Options, Output, Simulation};
+use std::ops::RangeInclusive;
 
-use crate::Failure;
+use tractable::integrate::{IntegrateError, Options, Output, Simulation};
+
 use crate::analyze::regular_chain;
 use crate::arguments::{CurveArguments, Simulate};
 use crate::curves::Curves;
 use crate::model::Model;
-use crate::report::{Console, number};
+use crate::report::{Console, counted, number};
+use crate::{Failure, nonlinear};
 
 /// More rows than this are taken for a slip in the output step.
 const MOST_ROWS: f64 = 1e9;
@@ -24,17 +26,53 @@ pub fn run(arguments: &Simulate, console: Console) -> Result<(), Failure> {
     let names = probes.iter().map(|probe| &probe.name).collect();
     let mut curves = Curves::create(&arguments.curves, &title, names, span.clone(), console)?;
 
-    let (chain, sections) = regular_chain(&model, !console.json, console)?;
-    let mut options =
-        Options::default().with_guess(model.guess()?).with_probes(probes).with_output(output);
+    let mut options = Options::default().with_probes(probes).with_output(output);
     options.rtol = arguments.curves.rtol.unwrap_or(options.rtol);
-    options.atol = arguments.curves.atol;
-    let simulation = Simulation::with_chain(model.system()?, &chain, span, &options)?;
+    (options.atol, options.max_step) = (arguments.curves.atol, arguments.max_step);
+    options = options.with_method(arguments.method.into(), arguments.formulation.into());
+    let (simulation, sections) = prepare(&model, span, options, console)?;
     model.check_start(simulation.start(), console);
-    drop((model, chain, options));
+    drop(model);
 
-    let summary = simulation.run(&mut curves)?;
-    curves.finish(&summary, sections)
+    let choice = simulation.choice();
+    match simulation.run(&mut curves) {
+        Ok(summary) => curves.finish(&summary, choice, sections),
+        Err(error) => Err(curves.abandon(error.into())),
+    }
+}
+
+/// The simulation, and the report's sections on the model.
+fn prepare(
+    model: &Model,
+    span: RangeInclusive<f64>,
+    options: Options,
+    console: Console,
+) -> Result<(Simulation, Vec<String>), Failure> {
+    let Model::Equations(written) = model else {
+        let (chain, sections) = regular_chain(model, !console.json, console)?;
+        return Ok((
+            Simulation::with_chain(
+                model.system()?,
+                &chain,
+                span,
+                &options.with_guess(model.guess()?),
+            )?,
+            sections,
+        ));
+    };
+    let file = &written.file;
+    let options = options.with_guess(file.guess()).with_fixed(file.initial_values());
+    let simulation =
+        Simulation::new(file.equations(), span, &options).map_err(|error| match error {
+            IntegrateError::Start(error) => nonlinear::explain(error, file),
+            other => other.into(),
+        })?;
+    let section = format!(
+        "{}; index {}",
+        counted(model.unknowns().len(), "unknown"),
+        simulation.choice().index
+    );
+    Ok((simulation, vec![section]))
 }
 
 /// The end time, and the times of the outputs.
@@ -47,7 +85,8 @@ fn schedule(model: &Model, arguments: &CurveArguments) -> Result<(f64, Output), 
     let end = arguments.until.or(model.interval().map(|interval| *interval.end()));
     let end = end.ok_or_else(|| Failure::usage(format!("the model has no end time: {hint}")))?;
     let first = card.map_or(model.start_time(), |card| card.start);
-    if end <= first {
+    // Only equation files can be solved backwards.
+    if end == first || (end < first && !matches!(model, Model::Equations(_))) {
         return Err(Failure::usage(format!(
             "--until must lie after the first output time, {}",
             number(first)
@@ -55,9 +94,9 @@ fn schedule(model: &Model, arguments: &CurveArguments) -> Result<(f64, Output), 
     }
     let step = match (arguments.points, card.and_then(|card| card.step)) {
         (None, Some(step)) => step,
-        (points, _) => (end - first) / (points.unwrap_or(1001) - 1) as f64,
+        (points, _) => (end - first).abs() / (points.unwrap_or(1001) - 1) as f64,
     };
-    if (end - first) / step > MOST_ROWS {
+    if (end - first).abs() / step > MOST_ROWS {
         return Err(Failure::usage(
             "the .tran step asks for more than 1e9 outputs: widen it, or give --points",
         ));

@@ -4,3 +4,4 @@ mod equations;
 mod extreme_values;
 mod hard_cases;
 mod interface;
+mod nonlinear;
