@@ -2,6 +2,7 @@
 
 pub mod baseline;
 pub mod circuits;
+pub mod general;
 pub mod klu;
 pub mod measure;
 pub mod report;

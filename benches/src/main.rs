@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
 use tractable::formats::OutputFile;
 use tractable_benches::circuits::Generated::{self, Grid, Ladder};
+use tractable_benches::general;
 use tractable_benches::klu::Klu;
 use tractable_benches::measure::Measurement;
 use tractable_benches::report::Comparison;
@@ -31,7 +32,7 @@ struct Arguments {
     /// Add circuits of up to a million unknowns
     #[arg(long, conflicts_with = "netlists")]
     full: bool,
-    /// Run only the generated circuits whose name contains this
+    /// Run only the benchmarks whose name contains this
     #[arg(long, value_name = "TEXT", conflicts_with = "netlists")]
     only: Option<String>,
     /// The threads that Tractable may use [default: one for each core]
@@ -46,6 +47,12 @@ struct Arguments {
     /// Measure one contender on one netlist, and print the figures as JSON
     #[arg(long, hide = true, requires = "netlists")]
     contender: Option<Contender>,
+}
+
+impl Arguments {
+    fn wants(&self, name: &str) -> bool {
+        name.contains(self.only.as_deref().unwrap_or(""))
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -94,8 +101,18 @@ fn compare(arguments: &Arguments) -> Result<ExitCode> {
         print!("\n{comparison}");
         comparisons.push(comparison);
     }
+    let mut others = serde_json::Map::new();
+    for (name, benchmark) in general::ALL
+        .into_iter()
+        .filter(|(name, _)| arguments.netlists.is_empty() && arguments.wants(name))
+    {
+        let rows = benchmark()?;
+        print!("\n{}", general::table(name, &rows));
+        others.insert(name.into(), serde_json::to_value(rows)?);
+    }
     if let Some(mut file) = json {
-        serde_json::to_writer_pretty(&mut file, &comparisons)?;
+        let all = serde_json::json!({ "circuits": comparisons, "others": others });
+        serde_json::to_writer_pretty(&mut file, &all)?;
         file.finish()?;
     }
     Ok(status)
@@ -104,10 +121,14 @@ fn compare(arguments: &Arguments) -> Result<ExitCode> {
 /// Writes the chosen circuits to `folder`.
 fn generate(arguments: &Arguments, folder: &Path) -> Result<Vec<PathBuf>> {
     let mut circuits = [&QUICK[..], if arguments.full { &LARGE } else { &[] }].concat();
-    let names: Vec<String> = circuits.iter().map(Generated::to_string).collect();
-    circuits
-        .retain(|circuit| circuit.to_string().contains(arguments.only.as_deref().unwrap_or("")));
-    ensure!(!circuits.is_empty(), "--only matches none of {}", names.join(", "));
+    let mut names: Vec<String> = circuits.iter().map(Generated::to_string).collect();
+    names.extend(general::ALL.map(|(name, _)| name.to_owned()));
+    circuits.retain(|circuit| arguments.wants(&circuit.to_string()));
+    ensure!(
+        names.iter().any(|name| arguments.wants(name)),
+        "--only matches none of {}",
+        names.join(", ")
+    );
     let write = |circuit: Generated| {
         let path = folder.join(format!("{circuit}.cir"));
         std::fs::create_dir_all(folder)?;

@@ -131,7 +131,7 @@ fn probes(circuit: &Circuit) -> Vec<Probe> {
 }
 
 /// Runs `work`, and notes its time in `seconds`.
-fn timed<T>(seconds: &mut Option<f64>, work: impl FnOnce() -> T) -> T {
+pub(crate) fn timed<T>(seconds: &mut Option<f64>, work: impl FnOnce() -> T) -> T {
     let start = Instant::now();
     let result = black_box(work());
     *seconds = Some(start.elapsed().as_secs_f64());
@@ -151,7 +151,7 @@ fn time_solve(order: usize, mut solve: impl FnMut(&mut [f64])) -> Option<f64> {
 }
 
 /// The most memory that the process has held, on Linux.
-fn peak_memory() -> Option<f64> {
+pub(crate) fn peak_memory() -> Option<f64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
     Some(line.trim_end_matches("kB").trim().parse::<f64>().ok()? * 1024.0)
@@ -159,6 +159,6 @@ fn peak_memory() -> Option<f64> {
 
 /// Starts the peak anew, where Linux allows it, so that the baseline is not charged for the
 /// operating point that it is handed.
-fn forget_peak_memory() {
+pub(crate) fn forget_peak_memory() {
     _ = std::fs::write("/proc/self/clear_refs", "5");
 }

@@ -1,0 +1,141 @@
+//! Benchmarks of time-varying and nonlinear systems, which have no baseline but themselves.
+
+use std::fmt::Write;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use anyhow::{Context, Result, ensure};
+use tractable::chain::{Chain, Sweep, SweepOptions};
+use tractable::circuit::Circuit;
+use tractable::integrate::{LinearSolver, Options, Output, Simulation};
+use tractable::linalg::{Factor, SparseMatrix};
+use tractable::model::{Dae, Equations, Jacobians, Probe, Real, Symbol};
+use tractable_problems::{Kronecker, reaction_diffusion};
+
+use crate::circuits::Generated;
+use crate::measure::{forget_peak_memory, peak_memory, timed};
+
+/// A benchmark, which returns the rows of its table.
+pub type Benchmark = fn() -> Result<Vec<(&'static str, f64)>>;
+
+/// The benchmarks by name.
+pub const ALL: [(&str, Benchmark); 3] =
+    [("sweep", sweep), ("varying-circuit", varying_circuit), ("reaction-diffusion", reaction)];
+
+/// The rows as a Markdown table.
+pub fn table(name: &str, rows: &[(&str, f64)]) -> String {
+    let mut text = format!("| {name} | |\n|---|---|\n");
+    for (label, value) in rows {
+        let digits = if value.fract() == 0.0 || *value >= 100.0 { 0 } else { 2 };
+        writeln!(text, "| {label} | {value:.digits$} |").expect("a string takes any text");
+    }
+    text
+}
+
+/// The result of `work` on so many threads, and its time in seconds.
+fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> Result<(T, f64)> {
+    let (pool, mut seconds) = (rayon::ThreadPoolBuilder::new().num_threads(threads).build()?, None);
+    let result = timed(&mut seconds, || pool.install(work));
+    Ok((result, seconds.unwrap_or_default()))
+}
+
+/// 10,000 points on a moving Kronecker form of 20 unknowns and index 3.
+fn sweep() -> Result<Vec<(&'static str, f64)>> {
+    let structure = Kronecker { finite: 8, blocks: vec![3, 3, 3, 2, 1] };
+    let system = structure.plant_moving(&mut fastrand::Rng::with_seed(0)).equations;
+    let time = |threads| {
+        let (sweep, seconds) = on_threads(threads, || {
+            Sweep::new(&system, 0.0..=6.0, &SweepOptions::default().with_points(10_000))
+        })?;
+        let sweep = sweep?;
+        ensure!(
+            sweep.critical_points().is_empty()
+                && sweep.stretches()[0].structure.ranks() == structure.ranks(),
+            "the sweep is wrong"
+        );
+        Ok(seconds)
+    };
+    let (one, two) = (time(1)?, time(2)?);
+    Ok(vec![("one thread, s", one), ("two threads, s", two), ("speed-up", one / two)])
+}
+
+/// A grid of 100,000 unknowns and index 2, all of whose capacitances and inductances swing.
+fn varying_circuit() -> Result<Vec<(&'static str, f64)>> {
+    let mut text = Vec::new();
+    Generated::Grid { side: 316, index: 2 }.write(&mut text)?;
+    let circuit = Circuit::parse(&String::from_utf8(text)?)?;
+    let pencil = circuit.system().pencil().to_rounded();
+    let system = Equations::properly_stated(|t| {
+        let order = pencil.order();
+        let swing = |j: usize| 1.0 + 0.3 * (t * 1e9 + (j % 16) as f64).sin();
+        // E becomes S E S, so that its kernel moves too.
+        let scales = SparseMatrix::from_columns(order, (0..order).map(|j| [(j, swing(j))]));
+        let inner = pencil.leading().map(Symbol::from).multiply(&scales);
+        (
+            Jacobians::new(scales, inner, pencil.trailing().map(Symbol::from)),
+            vec![0.0.into(); order],
+        )
+    })?;
+    let (chain, constant) = on_threads(1, || Chain::new(&pencil))?;
+    let (sweep, seconds) =
+        on_threads(1, || Sweep::new(&system, 0.0..=1e-9, &SweepOptions::default().with_points(5)))?;
+    let sweep = sweep?;
+    ensure!(
+        sweep.first_regular().context("the sweep finds no regular stretch")?.structure.ranks()
+            == chain.ranks(),
+        "the ranks differ"
+    );
+    // One chain beside the samples sets the pivots.
+    let each = seconds / (sweep.samples().count() + 1) as f64;
+    Ok(vec![
+        ("unknowns", system.order() as f64),
+        ("constant chain, s", constant),
+        ("time-varying chain per point, s", each),
+        ("ratio", each / constant),
+    ])
+}
+
+/// A nonlinear system of 100,000 unknowns, and one a quarter as large.
+fn reaction() -> Result<Vec<(&'static str, f64)>> {
+    let mut rows = Vec::new();
+    for side in [112, 224] {
+        forget_peak_memory();
+        let system = reaction_diffusion(side);
+        let wave = |k: usize| {
+            0.3 + 0.6
+                * (6.0 * (k % side) as f64 / side as f64).cos()
+                * (4.0 * (k / side) as f64 / side as f64).sin()
+        };
+        let mut options =
+            Options::default().with_guess((0..system.order()).map(wave).collect::<Vec<_>>());
+        options = options
+            .with_tolerances(1e-5, 1e-7)
+            .with_probes([Probe::new("u", [(0, 1.0)])])
+            .with_output(Output::Points(101));
+        let bytes = Arc::new(AtomicUsize::new(0));
+        let seen = Arc::clone(&bytes);
+        options.solver = LinearSolver::new(move |matrix| {
+            let factors = matrix.factor()?;
+            seen.fetch_max(factors.memory(), Ordering::Relaxed);
+            Ok(Box::new(factors))
+        });
+        let mut seconds = None;
+        let summary = timed(&mut seconds, || {
+            Simulation::new(&system, 0.0..=2.0, &options)?
+                .run(&mut |_, _: &[f64]| ControlFlow::Continue(()))
+        })?;
+        let (peak, factors) =
+            (peak_memory().unwrap_or(f64::NAN) / 1e6, bytes.load(Ordering::Relaxed) as f64 / 1e6);
+        rows.extend([
+            ("unknowns", system.order() as f64),
+            ("start and run, s", seconds.unwrap_or_default()),
+            ("steps", summary.stats.steps as f64),
+            ("factorizations", summary.stats.factorizations as f64),
+            ("a step's factors, MB", factors),
+            ("peak memory, MB", peak),
+            ("peak over factors", peak / factors),
+        ]);
+    }
+    Ok(rows)
+}
