@@ -154,14 +154,13 @@ fn radau_has_the_orders_of_the_theory() {
 fn bdf_has_its_order_in_every_unknown() {
     for (index, highest_order) in (1..=3).flat_map(|index| (1..=5).map(move |order| (index, order)))
     {
-        let found = orders(
-            index,
-            Method::Bdf { highest_order },
-            Formulation::Direct,
-            if highest_order < 5 { 1.0 / 160.0 } else { 1.0 / 40.0 },
-        );
+        // At order 5, errors reach the 1e-9 that the first, very short steps leave behind before
+        // the next term of the expansion has faded. So that order is only bounded from below.
+        let (step, above) =
+            if highest_order < 5 { (1.0 / 160.0, 0.2) } else { (1.0 / 40.0, f64::INFINITY) };
+        let found = orders(index, Method::Bdf { highest_order }, Formulation::Direct, step);
         assert!(
-            found.iter().all(|order| (-0.5..1.0).contains(&(order - highest_order as f64))),
+            found.iter().all(|order| (-0.2..above).contains(&(order - highest_order as f64))),
             "index {index}: {found:?}"
         );
     }
