@@ -28,7 +28,7 @@ mod varying;
 pub use constant::{Chain, Projectors, Reduction};
 pub use dense::{
     ChainLevel, PencilChain, PencilLevel, PencilRule, ProjectorChain, ProjectorChoice,
-    ProjectorOptions, ProjectorRequest,
+    ProjectorOptions, ProjectorRequest, Units,
 };
 pub use error::ChainError;
 pub use exchange::polynomial::PolynomialVector;

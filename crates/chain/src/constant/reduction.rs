@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tractable_linalg::SparseMatrix;
+use tractable_linalg::{RankScalar, SparseMatrix, Tracked};
 
 use crate::exchange::step::Step;
 
@@ -60,6 +60,44 @@ impl Reduction {
         self.steps.first().map_or(&[], |step| &step.free)
     }
 
+    /// The matrix `T`.
+    pub fn transform(&self) -> SparseMatrix {
+        let order = self.leading.rows();
+        self.steps
+            .first()
+            .map_or_else(|| SparseMatrix::identity(order), |step| rounded(&matrix(step)))
+    }
+
+    /// The coefficients of `1, λ, λ², …` in `L(λ)`.
+    pub fn left_coefficients(&self) -> Vec<SparseMatrix> {
+        let order = self.leading.rows();
+        let mut coefficients = vec![SparseMatrix::<Tracked>::identity(order)];
+        for step in self.steps.iter().skip(1) {
+            let transposed = matrix(step).transpose();
+            let mixed: Vec<_> = coefficients.iter().map(|old| transposed.multiply(old)).collect();
+            let coefficient = |k: usize| {
+                SparseMatrix::assemble(order, order, |add| {
+                    for (power, term) in mixed.iter().enumerate() {
+                        let raised = |i| power + usize::from(step.free.binary_search(&i).is_ok());
+                        term.triplets()
+                            .filter(|e| raised(e.0) == k)
+                            .for_each(|e| add(e.0, e.1, e.2));
+                    }
+                })
+            };
+            coefficients = (0..=mixed.len()).map(coefficient).collect();
+        }
+        coefficients.iter().map(rounded).collect()
+    }
+
+    /// The rows that are derivatives of constraints, in rising order. `H` and `L(0)` vanish in them.
+    pub fn differentiated(&self) -> Vec<usize> {
+        let mut rows: Vec<_> =
+            self.steps.iter().skip(1).flat_map(|step| step.free.clone()).collect();
+        rows.sort_unstable();
+        rows
+    }
+
     /// Multiplies `x` by `T⁻¹`. The result is `y`, but `y'` in the integrated components.
     pub fn separate(&self, x: &mut [f64]) {
         self.steps.first().inspect(|step| step.apply_inverse(x));
@@ -69,4 +107,17 @@ impl Reduction {
     pub fn combine(&self, x: &mut [f64]) {
         self.steps.first().inspect(|step| step.apply(x));
     }
+}
+
+/// A step's change of coordinates.
+fn matrix(step: &Step) -> SparseMatrix<Tracked> {
+    let order = step.tails.rows();
+    SparseMatrix::assemble(order, order, |add| {
+        (0..order).for_each(|j| add(j, j, num_traits::one()));
+        step.tails.triplets().for_each(|(i, k, z)| add(i, step.free[k], z));
+    })
+}
+
+fn rounded(matrix: &SparseMatrix<Tracked>) -> SparseMatrix {
+    matrix.filter_map(|entry| (!entry.is_negligible()).then(|| entry.value()))
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use tractable_linalg::{FactorError, MatrixSeries};
+use tractable_linalg::{DenseMatrix, FactorError, MatrixSeries};
 
 use crate::{ChainError, Options};
 
@@ -17,6 +17,9 @@ pub struct ProjectorOptions<'a> {
     pub choice: ProjectorChoice<'a>,
     /// The number of Taylor coefficients that each result keeps. Default: 1, the value alone.
     pub terms: usize,
+    /// So many more are kept for each unit of the index, for work that differentiates the results
+    /// once a level. Default: 0.
+    pub terms_per_level: usize,
     /// The length of the interval of interest, as for a [`LocalChain`](crate::LocalChain).
     /// Default: 1.
     pub time_scale: f64,
@@ -27,7 +30,7 @@ pub struct ProjectorOptions<'a> {
 impl Default for ProjectorOptions<'_> {
     fn default() -> Self {
         let choice = ProjectorChoice::default();
-        Self { choice, terms: 1, time_scale: 1.0, chain: Options::default() }
+        Self { choice, terms: 1, terms_per_level: 0, time_scale: 1.0, chain: Options::default() }
     }
 }
 
@@ -78,18 +81,19 @@ pub struct ProjectorRequest<'a> {
     pub leading: &'a MatrixSeries,
     /// A basis of its kernel `Nᵢ`, as columns.
     pub kernel: &'a MatrixSeries,
+    /// The product `Πᵢ₋₁` of the earlier levels, if the projector is to vanish where that does.
+    pub earlier: Option<&'a MatrixSeries>,
 }
 
 impl ProjectorChoice<'_> {
-    /// A projector onto the kernel. If `before` is given, which must be one-to-one on the kernel,
-    /// a built-in choice vanishes wherever that does.
+    /// A projector onto the kernel. The request's earlier product must be one-to-one on the
+    /// kernel, and a built-in choice vanishes wherever that does.
     pub(super) fn project(
         &self,
         request: &ProjectorRequest,
-        before: Option<&MatrixSeries>,
         judge: Judge,
     ) -> Result<MatrixSeries, ChainError> {
-        let kernel = request.kernel;
+        let (kernel, before) = (request.kernel, request.earlier);
         let seen = before.map_or_else(|| kernel.clone(), |before| before * kernel);
         let inverse = match self {
             Self::WidelyOrthogonal => seen.pseudo_inverse(kernel.columns()),
@@ -124,6 +128,28 @@ impl ProjectorChoice<'_> {
         };
         refuse(reason.into())
     }
+}
+
+/// The widely orthogonal `Qᵢ` and `Πᵢ`, from bases of the earlier kernels and of `Nᵢ`.
+///
+/// As a product of oblique factors, `Πᵢ` would lose its symmetry where the units differ widely.
+pub(super) fn widely_orthogonal(
+    earlier: &[&MatrixSeries],
+    kernel: &MatrixSeries,
+) -> Result<[MatrixSeries; 2], FactorError> {
+    let as_rows = |k: usize| {
+        let terms = earlier.iter().chain([&kernel]).map(|basis| &basis.terms()[k]);
+        let vectors = terms.flat_map(|term| (0..term.columns()).map(|j| term.column(j)));
+        DenseMatrix::from_rows(&vectors.collect::<Vec<_>>())
+    };
+    let all = MatrixSeries::new((0..kernel.terms().len()).map(as_rows).collect());
+    let (count, own) = (all.rows(), kernel.columns());
+    let beside = all.kernel_basis(count)?;
+    let product = &beside * &beside.pseudo_inverse(beside.columns())?;
+    let last = DenseMatrix::from_fn(own, count, |i, j| f64::from(count - own + i == j));
+    let last = MatrixSeries::constant(last, all.terms().len());
+    let coordinates = &last * &all.reflexive_inverse(count)?.transpose();
+    Ok([kernel * &(&coordinates * &product.complement()), product])
 }
 
 pub(super) fn inaccurate(level: usize) -> impl Fn(FactorError) -> ChainError {

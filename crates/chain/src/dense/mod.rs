@@ -1,12 +1,15 @@
 //! Chains with all their matrices written out.
 
+mod check;
 mod choice;
 mod pencil;
 mod projector;
+mod units;
 
 pub use choice::{ProjectorChoice, ProjectorOptions, ProjectorRequest};
 pub use pencil::{PencilChain, PencilLevel, PencilRule};
 pub use projector::{ChainLevel, ProjectorChain};
+pub use units::Units;
 
 use tractable_linalg::{RankScalar, Tracked};
 

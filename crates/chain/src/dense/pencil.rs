@@ -167,10 +167,10 @@ fn project(
         return Ok((Matrix::zeros(a.rows(), a.rows()), found.rank(), found.margin()));
     }
     let series = |matrix: &Matrix| MatrixSeries::constant(matrix.map(rounded), 1);
-    let request =
-        ProjectorRequest { level, terms: 1, leading: &series(a), kernel: &series(&basis) };
     let before = ((product * &basis).kernel().rank() == free.len()).then(|| series(product));
-    let chosen = choice.project(&request, before.as_ref(), Judge::default())?;
+    let (leading, kernel) = (&series(a), &series(&basis));
+    let request = ProjectorRequest { level, terms: 1, leading, kernel, earlier: before.as_ref() };
+    let chosen = choice.project(&request, Judge::default())?;
 
     // Z (E + W (I - Z E)), where E takes the free rows, projects onto the kernel for any W. So
     // the rounding errors in the chosen projector's rows W cannot pass for a rank.

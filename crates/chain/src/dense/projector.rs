@@ -1,10 +1,11 @@
 //! März's chain with its derivative terms, as Taylor series of dense matrices.
 
 use tractable_linalg::{DenseMatrix, MatrixSeries, SparseMatrix, Tracked};
-use tractable_model::{Dae, Jacobians, Linearization, Path};
+use tractable_model::{Dae, Jacobians, Linearization, ModelError, Path};
 
-use super::choice::{Judge, inaccurate};
-use super::{ProjectorChoice, ProjectorOptions, ProjectorRequest, rounded};
+use super::check::check;
+use super::choice::{Judge, inaccurate, widely_orthogonal};
+use super::{ProjectorChoice, ProjectorOptions, ProjectorRequest, Units, rounded};
 use crate::{ChainError, LocalChain, Structure};
 
 /// The matrices of the chain (2.4) of März (2004) at one regular point of a path:
@@ -19,8 +20,8 @@ use crate::{ChainError, LocalChain, Structure};
 /// is not proper is restated as `AD (P₀ x)' + (B + AD' - AD P₀') x`.
 ///
 /// The ranks are those of the [`LocalChain`]. The matrices are dense and cost the cube of the order.
-/// A system whose units span many decades is best scaled first: widely orthogonal projectors mix
-/// the unknowns, and lose the small ones to rounding.
+/// Where the units span many decades, projectors can lose the small unknowns to rounding. The
+/// result is then checked and may be refused, which a [`balanced`](Self::balanced) chain avoids.
 ///
 /// ```
 /// use tractable_chain::{ProjectorChain, ProjectorChoice, ProjectorOptions};
@@ -40,6 +41,7 @@ use crate::{ChainError, LocalChain, Structure};
 #[derive(Clone, Debug)]
 pub struct ProjectorChain {
     structure: Structure,
+    units: Units,
     is_restated: bool,
     by_rates: MatrixSeries,
     of_charges: MatrixSeries,
@@ -87,6 +89,26 @@ impl ProjectorChain {
         Self::by(Author::Maerz, dae, along, options)
     }
 
+    /// The chain of the system in the units that balance it, and those units. Its series are in
+    /// the balanced time.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new).
+    pub fn balanced(
+        dae: &(impl Dae + ?Sized),
+        along: Path,
+        options: &ProjectorOptions,
+    ) -> Result<(Self, Units), ChainError> {
+        let (local, linearization, terms) = prepare(dae, along, options)?;
+        let (units, mut options) = (Units::balancing(&linearization), options.clone());
+        options.time_scale /= units.time;
+        let coefficients = units.balance(coefficients(&linearization));
+        let is_proper = linearization.is_proper();
+        let chain =
+            Self::build(Author::Maerz, coefficients, is_proper, local.structure(), &options)?;
+        Ok((chain.truncated(terms), units))
+    }
+
     /// The chain of Hanke (1994, section 2), up to index 3. It has `D = P₀`, and one derivative
     /// term: `B̃₁ = (B₀ - G₁ Π₁') P₀`, and then `B̃ᵢ₊₁ = B̃ᵢ Pᵢ`. Its leading matrices are his `A`, `A₁`,
     /// `Ã₂` and `Ã₃`, of which only the last differs from März's with the same `D`.
@@ -107,41 +129,35 @@ impl ProjectorChain {
         along: Path,
         options: &ProjectorOptions,
     ) -> Result<Self, ChainError> {
-        let refuse = |option, requirement| Err(ChainError::Option { option, requirement });
-        if !(1..=1000).contains(&options.terms) {
-            return refuse("the number of terms", "must be from 1 to 1000");
-        }
-        let local = LocalChain::new(dae, along, options.time_scale, &options.chain)?;
+        let (local, linearization, terms) = prepare(dae, along, options)?;
         let structure = local.structure();
-        let last = structure.ranks().len() - 1;
-        if !structure.is_regular() {
-            return Err(ChainError::NotRegular { t: along.t, level: last });
-        } else if author == Author::Hanke && last > 3 {
-            return refuse("Hanke's chain", "needs an index of at most 3");
+        if author == Author::Hanke && structure.ranks().len() > 4 {
+            let (option, requirement) = ("Hanke's chain", "needs an index of at most 3");
+            return Err(ChainError::Option { option, requirement });
         }
-        // Each level costs a term, and so does restating the leading term.
-        let count = options.terms + last + 1;
-        let linearization = Linearization::new(dae, along, count, options.time_scale)?;
-        let chain = Self::build(author, &linearization, structure, options)?;
-        Ok(chain.truncated(options.terms))
+        let is_proper = linearization.is_proper();
+        let chain =
+            Self::build(author, coefficients(&linearization), is_proper, structure, options)?;
+        let units = Units::balancing(&linearization);
+        if units != chain.units {
+            check(&chain.levels, local.splitting().as_ref(), &units)?;
+        }
+        Ok(Self { units, ..chain.truncated(terms) })
     }
 
     fn build(
         author: Author,
-        linearization: &Linearization,
+        [mut a, mut d, mut b, mut g]: [MatrixSeries; 4],
+        is_proper: bool,
         structure: &Structure,
         options: &ProjectorOptions,
     ) -> Result<Self, ChainError> {
-        let (mut a, mut d) =
-            (series(linearization, |of| &of.by_rates), series(linearization, |of| &of.of_charges));
-        let mut b = series(linearization, |of| &of.by_unknowns);
         let (ranks, judge) = (structure.ranks(), Judge::new([&a, &d, &b], options.time_scale));
-        let mut g = leading_series(linearization);
         let inverse = g.reflexive_inverse(ranks[0]).map_err(inaccurate(0))?;
         let border = &d * &(&inverse * &a);
         // The ranks may agree at this time alone, which only the higher coefficients show.
         let is_restated = author == Author::Hanke
-            || !linearization.is_proper()
+            || !is_proper
             || !judge.is_product([&a, &border], Some(&a))
             || !judge.is_product([&border, &d], Some(&d));
 
@@ -174,8 +190,15 @@ impl ProjectorChain {
             let last = &levels[level];
             let moved = &last.trailing * &last.projector;
             g = &last.leading + &moved;
-            (kernel, q) = choose(&g, next_rank, &levels, options.choice, judge)?;
-            product = &last.product * &q.complement();
+            if matches!(options.choice, ProjectorChoice::WidelyOrthogonal) && next_rank < g.rows() {
+                kernel = g.kernel_basis(next_rank).map_err(inaccurate(level + 1))?;
+                let kernels: Vec<_> = levels.iter().map(|level| &level.kernel).collect();
+                [q, product] =
+                    widely_orthogonal(&kernels, &kernel).map_err(inaccurate(level + 1))?;
+            } else {
+                (kernel, q) = choose(&g, next_rank, &levels, options.choice, judge)?;
+                product = &last.product * &q.complement();
+            }
             b = &last.trailing - &moved;
             if author == Author::Maerz {
                 let slope = (&(&d * &product) * &d_inverse).derivative();
@@ -185,7 +208,16 @@ impl ProjectorChain {
             }
         }
         let (structure, charge_inverse) = (structure.clone(), d_inverse);
-        Ok(Self { structure, is_restated, by_rates: a, of_charges: d, charge_inverse, levels })
+        let units = Units::plain(structure.order());
+        Ok(Self {
+            structure,
+            units,
+            is_restated,
+            by_rates: a,
+            of_charges: d,
+            charge_inverse,
+            levels,
+        })
     }
 
     fn truncated(self, terms: usize) -> Self {
@@ -209,6 +241,11 @@ impl ProjectorChain {
     /// The ranks and the index.
     pub fn structure(&self) -> &Structure {
         &self.structure
+    }
+
+    /// The units that would balance the chain's system, in which its matrices are best compared.
+    pub fn balancing_units(&self) -> &Units {
+        &self.units
     }
 
     /// Whether `A`, `D` and `B₀` are those of the restated system, with `D = P₀`.
@@ -249,6 +286,31 @@ impl ProjectorChain {
     }
 }
 
+/// The ranks, the coefficients, and the number of terms that the results keep.
+fn prepare(
+    dae: &(impl Dae + ?Sized),
+    along: Path,
+    options: &ProjectorOptions,
+) -> Result<(LocalChain, Linearization, usize), ChainError> {
+    if !(1..=1000).contains(&options.terms) || options.terms_per_level > 1000 {
+        let (option, requirement) = ("the number of terms", "must be from 1 to 1000");
+        return Err(ChainError::Option { option, requirement });
+    }
+    let local = LocalChain::new(dae, along, options.time_scale, &options.chain)?;
+    let last = local.structure().ranks().len() - 1;
+    if !local.structure().is_regular() {
+        return Err(ChainError::NotRegular { t: along.t, level: last });
+    }
+    let terms = options.terms + options.terms_per_level * last;
+    // Each level costs a term, and so does restating the leading term.
+    let linearization = Linearization::new(dae, along, terms + last + 1, options.time_scale)?;
+    if linearization.terms().len() <= terms + last {
+        let needs = "more derivatives of the coefficients than exist at this time";
+        return Err(ModelError::Derivatives { job: "writing out the chain", needs }.into());
+    }
+    Ok((local, linearization, terms))
+}
+
 /// The kernel of `leading`, and an admissible projector onto it after the `earlier` levels.
 fn choose(
     leading: &MatrixSeries,
@@ -262,8 +324,9 @@ fn choose(
     if kernel.columns() == 0 {
         return Ok((kernel, MatrixSeries::constant(DenseMatrix::zeros(rank, rank), terms)));
     }
-    let request = ProjectorRequest { level, terms, leading, kernel: &kernel };
-    let projector = choice.project(&request, earlier.last().map(|last| &last.product), judge)?;
+    let product = earlier.last().map(|last| &last.product);
+    let request = ProjectorRequest { level, terms, leading, kernel: &kernel, earlier: product };
+    let projector = choice.project(&request, judge)?;
     let is_admissible = |other: &ChainLevel| judge.is_product([&projector, &other.kernel], None);
     match (earlier.iter().position(|other| !is_admissible(other)), choice) {
         (None, _) => Ok((kernel, projector)),
@@ -274,6 +337,16 @@ fn choose(
         }
         _ => Err(ChainError::Inaccurate { level }),
     }
+}
+
+/// The series of `A`, `D`, `B` and `A D`.
+fn coefficients(linearization: &Linearization) -> [MatrixSeries; 4] {
+    [
+        series(linearization, |of| &of.by_rates),
+        series(linearization, |of| &of.of_charges),
+        series(linearization, |of| &of.by_unknowns),
+        leading_series(linearization),
+    ]
 }
 
 fn dense(matrix: &SparseMatrix<Tracked>) -> DenseMatrix {

@@ -181,3 +181,47 @@ fn systems_without_derivatives_or_with_a_circuits_units_have_their_chains() {
         (kernel[(2, 0)] / kernel[(0, 0)] / -1e-15 - 1.0).abs() < 1e-12 && kernel[(1, 0)] == 0.0
     );
 }
+
+#[test]
+fn projectors_in_wild_units_are_right_or_refused() {
+    let (mut random, mut accepted) = (Rng::with_seed(5), [0; 2]);
+    for (trial, index) in (1..=4).cycle().take(400).enumerate() {
+        let structure = Kronecker::random(&mut random, index);
+        let mixing = [Mixing::Dense, Mixing::Sparse][trial / 4 % 2];
+        let (planted, order) = (structure.plant(&mut random, mixing, 8.0), structure.order());
+        let pencil = planted.system.pencil();
+        let [a, b] = [pencil.leading(), pencil.trailing()];
+        let system = Equations::standard(|_| {
+            (a.map(Into::into), b.map(Into::into), vec![0.0.into(); order])
+        });
+        let (system, origin) = (system.unwrap(), DenseMatrix::zeros(order, 0));
+        let units = &planted.unknowns.units;
+        let choices = [ProjectorChoice::Pivoted, ProjectorChoice::WidelyOrthogonal];
+        for (choice, accepted) in choices.into_iter().zip(&mut accepted) {
+            let options = ProjectorOptions::default().with_choice(choice);
+            let Ok(chain) = ProjectorChain::new(&system, Path::new(0.0, &origin), &options) else {
+                continue;
+            };
+            *accepted += 1;
+            // The last product is a projector along the planted nilpotent part.
+            let product = chain.levels()[index].product.value();
+            let plain =
+                DenseMatrix::from_fn(order, order, |i, j| product[(i, j)] * units[j] / units[i]);
+            let nilpotent = DenseMatrix::from_fn(order, order - structure.finite, |i, k| {
+                planted.unknowns.matrix[(i, structure.finite + k)] / units[i]
+            });
+            if matches!(choice, ProjectorChoice::WidelyOrthogonal) {
+                assert!((product - &product.transpose()).max_abs() < 1e-9, "{trial}");
+            }
+            let trace: f64 = (0..order).map(|j| plain[(j, j)]).sum();
+            let misses = [
+                (&plain * &nilpotent).max_abs(),
+                (&(&plain * &plain) - &plain).max_abs(),
+                (trace - structure.finite as f64).abs(),
+            ];
+            assert!(misses.iter().all(|&miss| miss < 1e-6), "{trial} {choice:?}: {misses:?}");
+        }
+    }
+    assert!(accepted.iter().all(|&count| count > 300), "{accepted:?}");
+    println!("accepted of 400: {accepted:?}");
+}

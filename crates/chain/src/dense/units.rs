@@ -1,0 +1,122 @@
+//! Units in which a system's coefficients are near 1.
+
+use tractable_linalg::{DenseMatrix, Factor, MatrixSeries, Solve, SparseMatrix, Tracked};
+use tractable_model::Linearization;
+
+/// Units that span at most this many bits are left as they are.
+const HARMLESS: f64 = 8.0;
+
+/// Powers of two that bring a system's coefficients near 1. Unknown `j` is measured in
+/// `unknowns[j]`, the time in `time`, and equation `i` is multiplied by `equations[i]`.
+///
+/// They fit the coefficients' logarithms by least squares (Curtis and Reid 1972), so the balanced
+/// system does not depend on the units in which it was stated.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Units {
+    /// The factor of each equation.
+    pub equations: Vec<f64>,
+    /// The unit of each unknown.
+    pub unknowns: Vec<f64>,
+    /// The unit of time.
+    pub time: f64,
+}
+
+/// An entry's size, which a root nearby does not take to zero.
+fn magnitude(entry: Tracked) -> f64 {
+    entry.value().abs().max(1e-3 * entry.size())
+}
+
+impl Units {
+    pub(super) fn plain(order: usize) -> Self {
+        Self { equations: vec![1.0; order], unknowns: vec![1.0; order], time: 1.0 }
+    }
+
+    pub(super) fn balancing(linearization: &Linearization) -> Self {
+        let sizes = |k: usize| {
+            let term = linearization.terms().get(k)?.map(magnitude);
+            let value = linearization.terms()[0].map(magnitude);
+            let leading = term.by_rates.multiply(&value.of_charges);
+            let leading = leading.add_scaled(1.0, &value.by_rates.multiply(&term.of_charges));
+            Some([leading.map(|size| size / 2.0), term.by_unknowns])
+        };
+        let values = sizes(0).expect("a series has a term");
+        let units = Self::fit(&values, (0.0, 1e-4));
+
+        // In a longer unit than that in which the coefficients change, their slopes would dominate.
+        let largest = |matrix: &SparseMatrix| {
+            let scaled =
+                |(i, j, size): (usize, usize, f64)| size * units.equations[i] * units.unknowns[j];
+            matrix.triplets().map(scaled).fold(0.0, f64::max)
+        };
+        let slopes = sizes(1).into_iter().flatten();
+        let rates = slopes.zip(&values).map(|(slope, value)| largest(&slope) / largest(value));
+        let rate = rates.filter(|rate| rate.is_finite()).fold(0.0, f64::max);
+        if units.time * rate > 4.0 { Self::fit(&values, (-rate.log2(), 1e9)) } else { units }
+    }
+
+    /// The fit in which the time's exponent is drawn to a value with a weight.
+    fn fit(matrices: &[SparseMatrix; 2], (exponent, weight): (f64, f64)) -> Self {
+        let order = matrices[0].rows();
+        let time = 2 * order;
+        let mut normal = DenseMatrix::identity(time + 1).map(|one: f64| 1e-9 * one);
+        let mut right = vec![0.0; time + 1];
+        (normal[(time, time)], right[time]) = (weight, weight * exponent);
+        for (matrix, power) in matrices.iter().zip([-1.0, 0.0]) {
+            for (i, j, size) in matrix.triplets().filter(|entry| entry.2.is_normal()) {
+                let row = [(i, 1.0), (order + j, 1.0), (time, power)];
+                for (k, a) in row {
+                    right[k] -= a * size.log2();
+                    row.iter().for_each(|&(l, b)| normal[(k, l)] += a * b);
+                }
+            }
+        }
+        let Ok(factors) = normal.factor() else { return Self::plain(order) };
+        let bits = factors.solve(&right);
+        let spread = |bits: &[f64]| {
+            bits.iter().copied().fold(f64::MIN, f64::max)
+                - bits.iter().copied().fold(f64::MAX, f64::min)
+        };
+        let spreads = [spread(&bits[..order]), spread(&bits[order..time]), 2.0 * bits[time].abs()];
+        if spreads.iter().all(|&spread| spread <= HARMLESS) {
+            return Self::plain(order);
+        }
+        let powers: Vec<_> =
+            bits.iter().map(|bits| bits.round().clamp(-500.0, 500.0).exp2()).collect();
+        Self {
+            equations: powers[..order].to_vec(),
+            unknowns: powers[order..time].to_vec(),
+            time: powers[time],
+        }
+    }
+
+    /// The series of `A`, `D`, `B` and `A D` in these units.
+    pub(super) fn balance(&self, [a, d, b, g]: [MatrixSeries; 4]) -> [MatrixSeries; 4] {
+        let largest = |i: usize| {
+            let size = |term: &DenseMatrix| {
+                (0..term.columns())
+                    .map(|j| term[(i, j)].abs() * self.unknowns[j])
+                    .fold(0.0, f64::max)
+            };
+            let sizes = d.terms().iter().zip(0..2).map(|(term, k)| size(term) * self.time.powi(k));
+            Some(sizes.fold(0.0, f64::max)).filter(|size| size.is_normal()).unwrap_or(1.0)
+        };
+        let charges: Vec<_> = (0..d.rows()).map(|i| largest(i).log2().round().exp2()).collect();
+        let scaled = |series: &MatrixSeries, factor: &dyn Fn(usize, usize) -> f64| {
+            let term = |(term, k): (&DenseMatrix, i32)| {
+                DenseMatrix::from_fn(term.rows(), term.columns(), |i, j| match term[(i, j)] {
+                    0.0 => 0.0,
+                    entry => entry * factor(i, j) * self.time.powi(k),
+                })
+            };
+            MatrixSeries::new(series.terms().iter().zip(0..).map(term).collect())
+        };
+        let (rows, columns) = (&self.equations, &self.unknowns);
+        [
+            scaled(&a, &|i, j| rows[i] * charges[j] / self.time),
+            scaled(&d, &|i, j| columns[j] / charges[i]),
+            scaled(&b, &|i, j| rows[i] * columns[j]),
+            scaled(&g, &|i, j| rows[i] * columns[j] / self.time),
+        ]
+    }
+}
