@@ -89,7 +89,55 @@ impl Decoupling {
 
     /// The canonical projector `Π`, which is the spectral projector of the finite eigenvalues.
     pub fn spectral_projector(&self) -> impl Operator + '_ {
-        SpectralProjector(self)
+        Map(self.pencil.order(), |x: &[f64], y: &mut [f64]| {
+            y.copy_from_slice(x);
+            self.drop_kernel_part(y);
+            self.make_consistent(y, |_, _| {}, &mut Workspace::default());
+        })
+    }
+
+    /// The matrix `M` of the inherent ODE `u' = M u + L q` for `u = Π x`. It has the finite
+    /// eigenvalues, and vanishes where `Π` does.
+    pub fn inherent_matrix(&self) -> impl Operator + '_ {
+        Map(self.pencil.order(), |x: &[f64], y: &mut [f64]| {
+            y.copy_from_slice(x);
+            self.drop_kernel_part(y);
+            self.slope_in_place(y, |_, _| {});
+        })
+    }
+
+    /// The matrix `L` of that ODE.
+    pub fn inherent_gain(&self) -> impl Operator + '_ {
+        Map(self.pencil.order(), |q: &[f64], y: &mut [f64]| {
+            y.fill(0.0);
+            self.slope_in_place(y, as_derivative(0, q));
+        })
+    }
+
+    /// The weight `Wₖ` of derivative `k` of `q` in the solution. It is zero from the index on.
+    pub fn feedthrough(&self, derivative: usize) -> impl Operator + '_ {
+        Map(self.pencil.order(), move |q: &[f64], y: &mut [f64]| {
+            y.fill(0.0);
+            self.settle(y, as_derivative(derivative, q), &mut Workspace::default());
+        })
+    }
+
+    /// Makes `x` consistent, with one pass of refinement.
+    fn settle(
+        &self,
+        x: &mut [f64],
+        add_source: impl Fn(usize, &mut [f64]),
+        workspace: &mut Workspace,
+    ) {
+        (0..2).for_each(|_| self.make_consistent(x, &add_source, workspace));
+    }
+
+    /// Replaces `x` by the derivative of the solution that has its dynamic part.
+    fn slope_in_place(&self, x: &mut [f64], add_source: impl Fn(usize, &mut [f64])) {
+        let mut workspace = Workspace::default();
+        self.settle(x, &add_source, &mut workspace);
+        let series = self.expand(x, self.index + 1, add_source, &mut workspace);
+        x.copy_from_slice(&series[self.index]);
     }
 
     /// For `q = F u`, the highest derivative of each input on which the solution depends.
@@ -172,20 +220,29 @@ impl std::fmt::Debug for Decoupling {
     }
 }
 
-struct SpectralProjector<'a>(&'a Decoupling);
+/// The source whose given derivative is `q`, and whose others are zero.
+fn as_derivative(derivative: usize, q: &[f64]) -> impl Fn(usize, &mut [f64]) {
+    move |k, sum| {
+        if k == derivative {
+            sum.iter_mut().zip(q).for_each(|(sum, q)| *sum += q);
+        }
+    }
+}
 
-impl Operator for SpectralProjector<'_> {
+/// A square operator of the given order.
+struct Map<F>(usize, F);
+
+impl<F: Fn(&[f64], &mut [f64])> Operator for Map<F> {
     fn rows(&self) -> usize {
-        self.0.pencil.order()
+        self.0
     }
 
     fn columns(&self) -> usize {
-        self.0.pencil.order()
+        self.0
     }
 
     fn apply_into(&self, x: &[f64], y: &mut [f64]) {
-        y.copy_from_slice(x);
-        self.0.drop_kernel_part(y);
-        self.0.make_consistent(y, |_, _| {}, &mut Workspace::default());
+        assert_eq!((x.len(), y.len()), (self.0, self.0), "the lengths do not fit the operator");
+        self.1(x, y);
     }
 }

@@ -1,6 +1,8 @@
 //! Spectral projectors and consistent initial values at any index.
 //!
 //! [`initialize`] and [`Decoupling`] serve constant coefficients, and [`consistent_point`] any system.
+//! [`InherentOde`] and [`LocalDecoupling`] write a small linear system's parts out, [`Constraints`]
+//! judges causality and conditions, and [`IndexReduction`] lowers the index step by step.
 //!
 //! ```
 //! use tractable_linalg::SparseMatrix;
@@ -21,6 +23,7 @@
 mod constant;
 mod error;
 mod general;
+mod linear;
 mod start;
 
 pub use constant::{Decoupling, Workspace};
@@ -28,5 +31,10 @@ pub use error::{Contradiction, DecoupleError};
 pub use general::{
     CanonicalProjector, ConsistentPoint, DerivativeArray, StartOptions, consistent_point,
     consistent_restart, generic_chain,
+};
+pub use linear::{
+    AlgebraicPart, CanonicalForm, ConditionFault, Constraints, Coupling, ImplicitBlocks,
+    IndexReduction, InherentOde, LocalDecoupling, ReducedSystem, ReductionOptions, Response,
+    StateSpace, source_derivatives,
 };
 pub use start::{ConsistentStart, initialize};

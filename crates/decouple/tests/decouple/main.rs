@@ -2,3 +2,4 @@
 
 mod constant;
 mod general;
+mod linear;
