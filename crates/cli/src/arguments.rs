@@ -28,6 +28,8 @@ pub enum Command {
     Init(ModelArguments),
     /// Solve the initial value problem
     Simulate(Simulate),
+    /// Write a linear model's inherent ODE and algebraic parts as Matrix Market files
+    Decouple(Decouple),
 }
 
 #[derive(Args)]
@@ -119,6 +121,21 @@ impl From<FormulationName> for Formulation {
             FormulationName::Inherent => Self::Inherent,
         }
     }
+}
+
+#[derive(Args)]
+pub struct Decouple {
+    #[command(flatten)]
+    pub model: ModelArguments,
+    /// The folder for the files
+    #[arg(short, long, value_name = "DIR")]
+    pub output: PathBuf,
+    /// The time at which varying coefficients and right sides are taken [default: the start]
+    #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
+    pub at: Option<f64>,
+    /// Write sparse implicit blocks, as a large model gets anyway
+    #[arg(long)]
+    pub sparse: bool,
 }
 
 /// What every command takes that gives curves.

@@ -3,6 +3,7 @@
 mod analyze;
 mod arguments;
 mod curves;
+mod decouple;
 mod failure;
 mod faults;
 mod init;
@@ -39,6 +40,7 @@ fn run(arguments: &Arguments, console: Console) -> Result<(), Failure> {
     }
     match &arguments.command {
         Command::Analyze(arguments) => analyze::run(arguments, console),
+        Command::Decouple(arguments) => decouple::run(arguments, console),
         Command::Init(arguments) => init::run(arguments, console),
         Command::Simulate(arguments) => simulate::run(arguments, console),
     }

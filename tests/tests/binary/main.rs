@@ -1,5 +1,6 @@
 //! Tests through the binary.
 
+mod decouple;
 mod equations;
 mod extreme_values;
 mod hard_cases;
