@@ -3,6 +3,7 @@
 mod array;
 mod first_order;
 mod fixed;
+mod frozen;
 mod newton;
 mod point;
 mod projector;

@@ -2,10 +2,11 @@
 
 use fastrand::Rng;
 use tractable_chain::{LocalChain, Splitting};
-use tractable_linalg::{DenseMatrix, Operator};
+use tractable_linalg::{DenseMatrix, Operator, SparseFactors};
 use tractable_model::{Dae, ModelError, Path};
 
 use super::fixed::Selection;
+use super::frozen::exactly_proper_chain;
 use super::residual::{largest_share, term_sizes};
 use super::step::{Step, own_coordinates};
 use super::{DerivativeArray, StartOptions};
@@ -46,6 +47,8 @@ pub(super) struct Iterate<'a> {
     /// Coefficients beyond those that the index needs.
     pub spare_levels: usize,
     pub random: Rng,
+    /// Those of the last step, whose pivots the next can use.
+    factors: Option<SparseFactors>,
 }
 
 impl<'a> Iterate<'a> {
@@ -77,6 +80,7 @@ impl<'a> Iterate<'a> {
             least_shares: Vec::new(),
             spare_levels: 0,
             random,
+            factors: None,
         })
     }
 
@@ -165,7 +169,7 @@ impl<'a> Iterate<'a> {
         }
         let unknowns: Vec<_> =
             self.selection.as_ref()?.independent.iter().map(|&k| fixed[k].0).collect();
-        Step::new(self.dae, &self.array, splitting, &unknowns).ok()
+        Step::following(self.dae, &self.array, splitting, &unknowns, &mut self.factors).ok()
     }
 
     /// What the independent conditions' unknowns lack.
@@ -297,7 +301,11 @@ fn chain_along(
     along: Path,
     options: &StartOptions,
 ) -> Result<LocalChain, DecoupleError> {
-    Ok(LocalChain::new(dae, along, options.time_scale, &options.chain)?)
+    LocalChain::new(dae, along, options.time_scale, &options.chain).or_else(|error| {
+        let chain =
+            dae.series().is_none().then(|| exactly_proper_chain(dae, along, &options.chain));
+        chain.flatten().ok_or(error.into())
+    })
 }
 
 /// The chain at a random point near `series`, which has the usual ranks there.

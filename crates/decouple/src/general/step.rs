@@ -47,6 +47,17 @@ impl Step {
         splitting: &Splitting,
         unknowns: &[usize],
     ) -> Result<Self, FactorError> {
+        Self::following(dae, array, splitting, unknowns, &mut None)
+    }
+
+    /// The same on the pivots of `earlier` factors while those are stable. It leaves its own there.
+    pub fn following(
+        dae: &dyn Dae,
+        array: &DerivativeArray,
+        splitting: &Splitting,
+        unknowns: &[usize],
+        earlier: &mut Option<SparseFactors>,
+    ) -> Result<Self, FactorError> {
         let (jacobian, gauge) = (
             array.jacobian(),
             array.gauge(dae, splitting).ok_or(FactorError::Singular { column: 0 })?,
@@ -100,8 +111,10 @@ impl Step {
         } else {
             SparseMatrix::assemble(size, size, constraints)
         };
+        let renewed =
+            earlier.take().and_then(|mut factors| factors.refactor(&matrix).ok().map(|()| factors));
         Ok(Self {
-            factors: matrix.factor()?,
+            factors: earlier.insert(renewed.map_or_else(|| matrix.factor(), Ok)?).clone(),
             matrix,
             order,
             equations,
