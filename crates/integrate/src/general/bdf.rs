@@ -16,6 +16,9 @@ const DRIFT: f64 = 0.25;
 /// A new step aims at this share of the tolerance, since the formulas' errors add up.
 const AIM: f64 = 0.2;
 
+/// The attempts at a first step that use the start's slope.
+const TRUSTED_ATTEMPTS: usize = 2;
+
 /// The polynomials of Newton's form at one time.
 type Basis = [f64; HIGHEST_ORDER + 2];
 
@@ -59,6 +62,8 @@ pub struct Bdf {
     steps_at_order: usize,
     steps_at_length: usize,
     rejections: usize,
+    /// The attempts at the first step after a start.
+    first_attempts: usize,
     table: Table,
     trial: Table,
     matrix: Shifted,
@@ -84,6 +89,7 @@ impl Bdf {
             steps_at_order: 0,
             steps_at_length: 0,
             rejections: 0,
+            first_attempts: 0,
             trial: table.clone(),
             table,
             matrix: Shifted::new(false),
@@ -213,7 +219,7 @@ impl Scheme for Bdf {
             .for_each(|(entry, slope)| *entry = *slope);
         (self.table.times, self.table.length) = ([t; HIGHEST_ORDER + 2], 2);
         (self.order, self.steps_at_order, self.steps_at_length, self.rejections) = (1, 0, 0, 0);
-        self.needs_jacobian = true;
+        (self.needs_jacobian, self.first_attempts) = (true, 0);
     }
 
     fn resume(&mut self, _: &mut Shared, _: f64, _: &[f64], _: &[f64]) {
@@ -222,6 +228,13 @@ impl Scheme for Bdf {
 
     fn attempt(&mut self, shared: &mut Shared, t: f64, step: f64) -> Result<f64, Rejection> {
         let (end, count) = (t + step, self.unknowns());
+        // The slope of a very stiff unknown at a start is magnified rounding, and predicts nothing.
+        if self.table.times[1] == t {
+            self.first_attempts += 1;
+            if self.first_attempts == TRUSTED_ATTEMPTS + 1 {
+                self.table.differences.column_mut(1).fill(0.0);
+            }
+        }
         let [values, slopes] = self.table.basis(end);
         self.table.sum_into(&values[..=self.order], 0, &mut self.predicted);
         self.table.sum_into(&slopes[..=self.order], count, &mut self.predicted_rates);
