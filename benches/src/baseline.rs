@@ -98,10 +98,12 @@ mod tests {
     fn follows_a_ramp_through_a_low_pass_to_second_order() {
         let netlist = "Ramp\nV1 a 0 PWL(0 1 1 3)\nR1 a b 1\nC1 b 0 1\n.print tran v(b)\n.end";
         let circuit = Circuit::parse(netlist).unwrap();
-        let factors = step_matrix(circuit.system(), 1.0).factor().unwrap();
+        let factors = step_matrix(circuit.linear_system().unwrap(), 1.0).factor().unwrap();
         let solve = |x: &mut [f64]| factors.solve_in_place(x, &mut Vec::new());
         let start = circuit.initial_guess().unwrap();
-        let curves = integrate(circuit.system(), start, 1.0, &circuit.probes(), solve);
+        let probes: Vec<_> =
+            circuit.printed().names().iter().map(|name| circuit.probe(name).unwrap()).collect();
+        let curves = integrate(circuit.linear_system().unwrap(), start, 1.0, &probes, solve);
         // v = 1 + 2 (t - 1 + exp(-t))
         assert!((curves[0][STEPS] - 1.0 - 2.0 * (-1f64).exp()).abs() < 1e-7);
     }

@@ -65,7 +65,7 @@ fn varying_circuit() -> Result<Vec<(&'static str, f64)>> {
     let mut text = Vec::new();
     Generated::Grid { side: 316, index: 2 }.write(&mut text)?;
     let circuit = Circuit::parse(&String::from_utf8(text)?)?;
-    let pencil = circuit.system().pencil().to_rounded();
+    let pencil = circuit.linear_system().expect("the grid is linear").pencil().to_rounded();
     let system = Equations::properly_stated(|t| {
         let order = pencil.order();
         let swing = |j: usize| 1.0 + 0.3 * (t * 1e9 + (j % 16) as f64).sin();

@@ -72,7 +72,8 @@ impl Measurement {
 
     fn run_tractable(&mut self, netlist: &Path) -> Result<()> {
         let circuit = timed(&mut self.reading, || Circuit::from_file(netlist))?;
-        self.unknowns = circuit.system().order();
+        let system = linear_system(&circuit)?;
+        self.unknowns = system.order();
         self.index = timed(&mut self.analysis, || circuit.analyze().index());
         self.analysis_memory = peak_memory();
         let stop = stop_time(&circuit)?;
@@ -81,15 +82,14 @@ impl Measurement {
             .with_guess(guess)
             .with_probes(probes(&circuit))
             .with_output(Output::Points(STEPS + 1));
-        let solution =
-            timed(&mut self.transient, || simulate(circuit.system(), 0.0..=stop, &options))?;
+        let solution = timed(&mut self.transient, || simulate(system, 0.0..=stop, &options))?;
         self.transient_memory = peak_memory();
         let stats = solution.stats;
         self.counters =
             Some([stats.steps, stats.rejected_steps, stats.factorizations, stats.solves]);
         self.curves = solution.curves;
 
-        let matrix = baseline::step_matrix(circuit.system(), stop);
+        let matrix = baseline::step_matrix(system, stop);
         let (factors, mut scratch) =
             (timed(&mut self.factorization, || matrix.factor())?, Vec::new());
         self.solve = time_solve(self.unknowns, |x| factors.solve_in_place(x, &mut scratch));
@@ -99,7 +99,8 @@ impl Measurement {
     fn run_baseline(&mut self, netlist: &Path) -> Result<()> {
         let klu = Klu::load().context("KLU is not installed")?;
         let circuit = Circuit::from_file(netlist)?;
-        let (system, stop, probes) = (circuit.system(), stop_time(&circuit)?, probes(&circuit));
+        let (system, stop, probes) =
+            (linear_system(&circuit)?, stop_time(&circuit)?, probes(&circuit));
         self.unknowns = system.order();
         let start = circuit.initial_guess()?;
         forget_peak_memory();
@@ -118,13 +119,18 @@ impl Measurement {
     }
 }
 
+fn linear_system(circuit: &Circuit) -> Result<&tractable::model::LinearSystem> {
+    circuit.linear_system().context("the circuit is nonlinear")
+}
+
 fn stop_time(circuit: &Circuit) -> Result<f64> {
     Ok(circuit.transient().context("the netlist has no .tran card")?.stop)
 }
 
 /// An even sample of the netlist's outputs, among those that the baseline can give.
 fn probes(circuit: &Circuit) -> Vec<Probe> {
-    let mut probes = circuit.probes();
+    let mut probes: Vec<_> =
+        circuit.printed().names().iter().filter_map(|name| circuit.probe(name).ok()).collect();
     probes.retain(|probe| probe.derivatives.is_empty() && probe.inputs.is_empty());
     let stride = probes.len().div_ceil(MOST_PROBES).max(1);
     probes.into_iter().step_by(stride).collect()

@@ -1,5 +1,8 @@
 //! Chores of the workspace, run as `cargo xtask <chore>`.
 
+mod compare;
+mod ngspice;
+
 use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
@@ -8,7 +11,8 @@ const USAGE: &str = "\
 Usage: cargo xtask <CHORE>
 
 Chores:
-  bench  Time Tractable beside its baseline; `cargo xtask bench --help` has the options";
+  bench    Time Tractable beside its baseline; `cargo xtask bench --help` has the options
+  compare  Compare waveforms with Xyce's or ngspice's: `compare [--debug] [--ngspice] [NETLIST or FOLDER]...`";
 
 fn main() -> Result<ExitCode> {
     let mut arguments = std::env::args_os().skip(1);
@@ -21,6 +25,7 @@ fn main() -> Result<ExitCode> {
                 .context("cargo cannot be run")?;
             Ok(status.code().map_or(ExitCode::FAILURE, |code| ExitCode::from(code as u8)))
         }
+        Some("compare") => compare::run(arguments.map(Into::into).collect()),
         Some("help" | "--help" | "-h") => {
             println!("{USAGE}");
             Ok(ExitCode::SUCCESS)

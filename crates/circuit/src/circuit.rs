@@ -1,24 +1,34 @@
 //! A circuit that has been read.
 
 use std::path::Path;
+use std::sync::{Arc, OnceLock};
 
-use rustc_hash::FxHashMap;
-use tractable_model::{LinearSystem, Probe};
+use tractable_model::{Dae, Input, LinearSystem, Names, Waveform};
 
+use crate::dae::Stamped;
 use crate::network::Network;
+use crate::probe::Definitions;
+use crate::run::Tolerances;
 use crate::start::Conditions;
-use crate::{Diagnostic, ReadError, netlist};
+use crate::{Diagnostic, ReadError, StartError, netlist};
 
-/// A linear circuit, with its equations and what its netlist asks for.
+/// A circuit, with its equations and what its netlist asks for.
 #[derive(Clone, Debug)]
 pub struct Circuit {
     pub(crate) title: String,
-    pub(crate) network: Network,
+    pub(crate) network: Arc<Network>,
+    /// The equations without the nonlinear devices' terms.
     pub(crate) system: LinearSystem,
+    /// The whole equations, if there are such devices, and then their operating point.
+    pub(crate) stamped: Option<Arc<Stamped>>,
+    pub(crate) rest: OnceLock<Result<Vec<f64>, StartError>>,
     pub(crate) transient: Option<Transient>,
+    pub(crate) tolerances: Tolerances,
     pub(crate) conditions: Conditions,
-    pub(crate) printed: Vec<Probe>,
-    pub(crate) parameters: FxHashMap<String, f64>,
+    pub(crate) printed: Vec<String>,
+    pub(crate) definitions: Definitions,
+    /// What was said of an indefinite inductance matrix.
+    pub(crate) indefinite: Option<String>,
     pub(crate) notices: Vec<Diagnostic>,
 }
 
@@ -60,16 +70,63 @@ impl Circuit {
         &self.title
     }
 
-    /// The equations of modified nodal analysis (Ho, Ruehli and Brennan 1975), with exact entries.
+    /// The unknowns of modified nodal analysis (Ho, Ruehli and Brennan 1975).
     ///
-    /// The unknowns are the node voltages `v(node)`, then the currents `i(name)` of the V, L, E and
-    /// H elements and of resistors of 0 ohms, each in the order of the netlist. Without controlled
-    /// sources, both matrices are symmetric.
+    /// They are the node voltages `v(node)`, with those of devices' internal nodes such as `v(q1#base)`,
+    /// then the currents `i(name)` of the elements that set a voltage (V, L, E, H, `B ... V=` and
+    /// resistors of 0 ohms), each in the order of the netlist.
+    pub fn unknowns(&self) -> &Names {
+        self.system.unknowns()
+    }
+
+    /// A linear circuit's equations, with exact entries; none if it has a nonlinear element.
     ///
-    /// There is an input for each independent source. If `.print` adds a constant to an output,
-    /// that comes from a last input named `1`, which drives nothing.
-    pub fn system(&self) -> &LinearSystem {
-        &self.system
+    /// There is an input for each source. Without controlled sources, both matrices are symmetric.
+    pub fn linear_system(&self) -> Option<&LinearSystem> {
+        self.stamped.is_none().then_some(&self.system)
+    }
+
+    /// Any circuit's equations `A d(x, t)' + b(x, t) = 0`, with a properly stated leading term.
+    ///
+    /// `d` holds the branches' charges and fluxes. `A` is constant unless an element gives a varying
+    /// capacitance or inductance in their place, as a MOSFET with `tox` does. Of a part that only
+    /// leakage ties to the ground, one node's equation is the sum of all of theirs. There are no
+    /// Taylor series.
+    pub fn dae(&self) -> Arc<dyn Dae> {
+        self.stamped
+            .clone()
+            .unwrap_or_else(|| Arc::new(Stamped::new(&self.network, &self.system, &[], &[])))
+    }
+
+    /// This circuit with every source held at the value that it has at the
+    /// [operating point](Self::operating_point), and with `time` held at 0 in every expression.
+    ///
+    /// Its [equations](Self::dae) are autonomous, and the operating point is an equilibrium of them.
+    ///
+    /// ```
+    /// use tractable_model::{Point, Scratch};
+    ///
+    /// let text = "Clamp\nV1 in 0 DC 2 SIN(0 5 1k)\nR1 in out 1k\nD1 out 0 d\nC1 out 0 1n\n.model d D\n.end";
+    /// let circuit = tractable_circuit::Circuit::parse(text)?;
+    /// let (dae, rest) = (circuit.with_sources_held().dae(), circuit.operating_point()?);
+    /// let mut residual = [0.0; 3];
+    /// dae.residual_into(Point::new(0.37, &rest, &[0.0]), &mut residual, &mut Scratch::default());
+    /// assert!(residual.iter().all(|entry| entry.abs() < 1e-12));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn with_sources_held(&self) -> Self {
+        let levels = self.system.inputs().iter().zip(self.direct_levels());
+        let inputs =
+            levels.map(|(input, level)| Input::new(&input.name, Waveform::constant(level)));
+        let system =
+            self.system.clone().with_inputs(self.system.input_matrix().clone(), inputs.collect());
+        let mut held =
+            Self { system: system.expect("the inputs are as many as before"), ..self.clone() };
+        if held.stamped.is_some() {
+            Arc::make_mut(&mut held.network).is_timeless = true;
+            held.stamped = Some(Arc::new(Stamped::new(&held.network, &held.system, &[], &[])));
+        }
+        held
     }
 
     /// What the user should be told: cards that were passed over, and doubtful readings.
@@ -80,14 +137,5 @@ impl Circuit {
     /// The `.tran` card, if there is one.
     pub fn transient(&self) -> Option<Transient> {
         self.transient
-    }
-
-    /// The outputs that `.print` chooses, or else all unknowns.
-    pub fn probes(&self) -> Vec<Probe> {
-        if self.printed.is_empty() {
-            Probe::each(self.system.unknowns())
-        } else {
-            self.printed.clone()
-        }
     }
 }

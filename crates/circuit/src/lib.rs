@@ -1,8 +1,8 @@
 //! SPICE netlists, modified nodal analysis and an index monitor.
 //!
-//! A [`Circuit`] is read from a netlist and offers its equations as a
-//! [`LinearSystem`](tractable_model::LinearSystem). Its [`Analysis`] tells three things apart, and
-//! names the elements behind each: a higher index, a singular circuit, a missing operating point.
+//! A [`Circuit`] is read from a netlist, offers its equations, and [simulates](Circuit::simulate)
+//! them. Its [`Analysis`] tells three things apart, and names the elements behind each: a higher
+//! index, a singular circuit, a missing operating point.
 //!
 //! ```
 //! use tractable_circuit::Circuit;
@@ -16,18 +16,24 @@
 
 mod circuit;
 mod coupling;
+mod dae;
+mod devices;
 mod diagnostic;
 mod mna;
 mod monitor;
 mod names;
 mod netlist;
 mod network;
+mod outputs;
 mod probe;
+mod run;
 mod start;
 
 pub use circuit::{Circuit, Transient};
 pub use diagnostic::{Diagnostic, ReadError};
 pub use monitor::{Analysis, Culprit, CulpritKind, Effect};
 pub use netlist::looks_like_netlist;
+pub use outputs::Outputs;
 pub use probe::ProbeError;
+pub use run::{Incident, Outcome, Run, RunError, Waveforms};
 pub use start::{OverriddenCondition, StartError};

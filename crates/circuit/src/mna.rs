@@ -7,7 +7,7 @@ use num_traits::{One, Zero};
 use tractable_linalg::{Refereed, Residue, Scalar, SparseMatrix, Tracked};
 use tractable_model::{Input, LinearSystem, ModelError, Names, Pencil};
 
-use crate::network::{Element, Kind, Network};
+use crate::network::{Control, Element, Kind, Network};
 
 /// The difference of two unknowns or of two equations, either of which may be absent.
 pub(crate) type Difference = [Option<usize>; 2];
@@ -52,6 +52,35 @@ impl Network {
         }
     }
 
+    pub fn columns(&self, control: Control) -> Difference {
+        match control {
+            Control::Voltage(nodes) => nodes.map(Self::voltage),
+            Control::Current(element) => [self.current(self.element(element)), None],
+        }
+    }
+
+    /// The equations that an element's current enters, or its voltage if it has a branch.
+    pub fn rows(&self, element: &Element) -> Difference {
+        self.current(element)
+            .map_or(element.nodes.map(Self::voltage), |current| [None, Some(current)])
+    }
+
+    pub fn exact_weight(&self, weight: Weight) -> Refereed {
+        match weight {
+            Weight::One => Refereed::one(),
+            Weight::Value(k) => self.values[k as usize],
+            Weight::Reciprocal(k) => Refereed::one() / self.values[k as usize],
+            Weight::Mutual(k) => self.mutuals[k as usize].inductance,
+        }
+    }
+
+    pub fn float_weight(&self, weight: Weight) -> f64 {
+        match weight {
+            Weight::Reciprocal(k) => 1.0 / self.values[k as usize].float().value(),
+            other => self.exact_weight(other).float().value(),
+        }
+    }
+
     /// The equations that an independent source's value is the right side of.
     pub fn source_rows(&self, element: &Element) -> Option<Difference> {
         let [from, to] = element.nodes.map(Self::voltage);
@@ -77,6 +106,8 @@ impl Network {
             let value = Weight::Value(element.value);
             match element.kind {
                 Kind::VoltageSource | Kind::CurrentSource | Kind::Short | Kind::Coupling => {}
+                Kind::Device | Kind::Conductor | Kind::Charge | Kind::Flux => {}
+                Kind::NonlinearVoltage | Kind::NonlinearCurrent => {}
                 Kind::Resistor => {
                     stamp(Trailing, across, across, Weight::Reciprocal(element.value))
                 }
@@ -91,6 +122,17 @@ impl Network {
                 }
             }
         }
+        for term in &self.dependences {
+            let (rows, columns) =
+                (self.rows(self.element(term.element)), self.columns(term.control));
+            visit(Stamp {
+                element: term.element,
+                matrix: term.matrix,
+                rows,
+                columns,
+                weight: Weight::Value(term.value),
+            });
+        }
         for (number, mutual) in (0..).zip(&self.mutuals) {
             let [a, b] = mutual.inductors.map(|inductor| self.current(self.element(inductor)));
             for (rows, columns) in [([None, a], [b, None]), ([None, b], [a, None])] {
@@ -100,10 +142,16 @@ impl Network {
         }
     }
 
-    pub fn system(&self, inputs: Vec<Input>) -> Result<LinearSystem, ModelError> {
+    pub fn pencil(&self) -> Result<Pencil, ModelError> {
         let reciprocals = reciprocals(&self.values);
         let [leading, trailing] =
             [Matrix::Leading, Matrix::Trailing].map(|matrix| self.assemble(matrix, &reciprocals));
+        Pencil::from_exact(leading, trailing)
+    }
+
+    /// The equations without the nonlinear devices' terms.
+    pub fn system(&self, inputs: Vec<Input>) -> Result<LinearSystem, ModelError> {
+        let pencil = self.pencil()?;
         let sources = SparseMatrix::assemble(self.order(), inputs.len(), |add| {
             for element in &self.elements {
                 for (row, sign) in terms(self.source_rows(element).unwrap_or_default()) {
@@ -116,9 +164,7 @@ impl Network {
         for (number, _) in self.numbered().filter(|(_, element)| element.kind.has_branch()) {
             unknowns.push(format_args!("i({})", &self.names[number]));
         }
-        LinearSystem::new(Pencil::from_exact(leading, trailing)?)
-            .with_inputs(sources, inputs)?
-            .with_unknowns(unknowns)
+        LinearSystem::new(pencil).with_inputs(sources, inputs)?.with_unknowns(unknowns)
     }
 
     fn assemble(&self, matrix: Matrix, reciprocals: &[Refereed]) -> SparseMatrix<Refereed> {
@@ -128,10 +174,8 @@ impl Network {
                     return;
                 }
                 let weight = match stamp.weight {
-                    Weight::One => Refereed::one(),
-                    Weight::Value(k) => self.values[k as usize],
                     Weight::Reciprocal(k) => reciprocals[k as usize],
-                    Weight::Mutual(k) => self.mutuals[k as usize].inductance,
+                    other => self.exact_weight(other),
                 };
                 for (row, row_sign) in terms(stamp.rows) {
                     for (column, sign) in terms(stamp.columns) {

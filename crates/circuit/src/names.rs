@@ -103,6 +103,11 @@ impl Register {
         number
     }
 
+    /// Numbers a name that is meant to repeat, and that no search finds.
+    pub fn push_alias(&mut self, name: &str) -> u32 {
+        self.names.push(name)
+    }
+
     /// Makes the names ready to be looked up, and returns those that repeat an earlier one.
     pub fn close(&mut self) -> Vec<u32> {
         self.keys.sort_unstable();

@@ -1,4 +1,4 @@
-//! Outputs, by the names that netlists give them.
+//! Weighted sums of voltages and currents, by the names that netlists give them.
 
 use rustc_hash::FxHashMap;
 use tractable_model::Probe;
@@ -9,8 +9,12 @@ use crate::diagnostic::suggestion;
 use crate::mna::{Difference, terms};
 use crate::network::{GROUND, Kind, Network};
 
-/// The name of the input from which outputs take their constant terms.
-pub(crate) const UNIT_INPUT: &str = "1";
+/// The parameters of a netlist's top level, and its functions with their arguments.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Definitions {
+    pub parameters: FxHashMap<String, f64>,
+    pub functions: FxHashMap<String, (Vec<String>, String)>,
+}
 
 /// Why a name is no output of the circuit.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -21,13 +25,13 @@ pub struct ProbeError {
     pub name: String,
     /// What is wrong with it.
     pub cause: String,
-    /// Whether it may well be right, but is not a linear output.
+    /// Whether it may well be right, but is of a kind that is not supported.
     pub(crate) is_unsupported: bool,
 }
 
 impl Circuit {
-    /// The output `v(node)`, `v(node,node)` or `i(element)`, or a linear expression of such, in
-    /// either letter case. A node's bare name means its voltage.
+    /// `v(node)`, `v(node,node)`, a linear element's `i(element)`, or a weighted sum of such, in terms
+    /// of the unknowns and the sources. [`outputs`](Self::outputs) takes any other output too.
     ///
     /// A current flows from the element's first node through it to the second.
     ///
@@ -40,48 +44,38 @@ impl Circuit {
     /// # Errors
     /// If a node or element is unknown, or the expression is not linear.
     pub fn probe(&self, name: &str) -> Result<Probe, ProbeError> {
-        let mut name = name.trim().to_lowercase();
-        if self.network.nodes.get(&name).is_some() {
-            name = format!("v({name})");
-        }
-        let (mut probe, constant) = resolve(&self.network, &self.parameters, &name)?;
-        if constant != 0.0 {
-            let Some(unit) = self.system.inputs().iter().rposition(|u| u.name == UNIT_INPUT) else {
-                let cause = "only `.print` can add a constant to an output".into();
-                return Err(ProbeError { name, cause, is_unsupported: true });
-            };
-            probe.inputs.push((unit, constant));
-        }
-        Ok(probe)
+        resolve(&self.network, &self.definitions, &self.spelt_out(name))
+    }
+
+    /// An output's name in lower case, with a node's bare name made its voltage.
+    pub(crate) fn spelt_out(&self, name: &str) -> String {
+        let name = name.trim().to_lowercase();
+        if self.network.nodes.get(&name).is_some() { format!("v({name})") } else { name }
     }
 }
 
-/// The linear part and the constant of the output `text`, which is in lower case.
+/// The weighted sum that `text`, which is in lower case, stands for.
 pub(crate) fn resolve(
     network: &Network,
-    parameters: &FxHashMap<String, f64>,
+    definitions: &Definitions,
     text: &str,
-) -> Result<(Probe, f64), ProbeError> {
+) -> Result<Probe, ProbeError> {
     let name: String = text.split_whitespace().collect();
-    let fail = |cause, is_unsupported| ProbeError { name: name.clone(), cause, is_unsupported };
-    let mut forms = Forms { network, parameters, forms: Vec::new(), has_wrong_name: false };
+    let fail = |cause| ProbeError { name: name.clone(), cause, is_unsupported: false };
+    let mut forms = Forms { network, definitions, forms: Vec::new() };
     // A name with brackets in it, as KiCad makes them, is no expression.
     let form = match forms.name(&name) {
         Ok(Some(form)) => Ok(form),
-        _ => {
-            forms.has_wrong_name = false;
-            Expr::parse(text, Dialect::Spice)
-                .and_then(|expression| expression.interpret(&mut forms))
-        }
+        _ => Expr::parse(text, Dialect::Spice)
+            .and_then(|expression| expression.interpret(&mut forms)),
     };
-    let form = form.map_err(|error| fail(error.message, !forms.has_wrong_name))?;
-    let (mut probe, constant) = forms.forms.swap_remove(form);
-    let terms = probe.unknowns.iter().chain(&probe.derivatives).chain(&probe.inputs);
-    if !terms.map(|term| term.1).chain([constant]).all(f64::is_finite) {
-        return Err(fail("it is not linear in the voltages and currents".into(), true));
+    let (mut probe, constant) = forms.forms.swap_remove(form.map_err(|error| fail(error.message))?);
+    let mut terms = probe.unknowns.iter().chain(&probe.derivatives).chain(&probe.inputs);
+    if constant != 0.0 || !terms.all(|term| term.1.is_finite()) {
+        return Err(fail("it is not linear in the voltages and currents".into()));
     }
     probe.name = name;
-    Ok((probe, constant))
+    Ok(probe)
 }
 
 impl Network {
@@ -105,27 +99,47 @@ impl Network {
     }
 
     /// The voltage between `nodes`, which are one name or two with a comma between them.
-    pub fn find_voltage(&self, nodes: &str) -> Result<[u32; 2], String> {
+    pub fn voltage_probe(&self, nodes: &str) -> Result<Probe, String> {
         let (plus, minus) = nodes.split_once(',').unwrap_or((nodes, "0"));
-        Ok([self.find_node(plus)?, self.find_node(minus)?])
+        Ok(Probe::new(
+            "",
+            terms([self.find_node(plus)?, self.find_node(minus)?].map(Self::voltage)),
+        ))
     }
 
-    fn current_probe(&self, name: &str) -> Result<Probe, String> {
-        let element = self.element(self.find_element(name)?);
+    /// An element's current, unless it is not linear.
+    pub fn current_probe(&self, number: u32) -> Result<Option<Probe>, String> {
+        let element = self.element(number);
         let across = element.nodes.map(Self::voltage);
         let value = || self.value(element).float().value();
         let mut probe = Probe::default();
         match element.kind {
-            Kind::Coupling => return Err(format!("`{name}` is a coupling, which has no current")),
+            Kind::Coupling => {
+                return Err(format!(
+                    "`{}` is a coupling, which has no current",
+                    &self.names[number]
+                ));
+            }
             Kind::Resistor => probe.unknowns = weighted(across, 1.0 / value()),
             Kind::Capacitor => probe.derivatives = weighted(across, value()),
-            Kind::CurrentSource => probe.inputs.push((element.value as usize, 1.0)),
+            Kind::CurrentSource => {
+                probe.inputs.push((element.value as usize, 1.0));
+                for term in self.dependences.iter().filter(|term| term.element == number) {
+                    probe.unknowns.extend(weighted(
+                        self.columns(term.control),
+                        self.values[term.value as usize].float().value(),
+                    ));
+                }
+            }
             Kind::CurrentGain | Kind::Transconductance => {
                 probe.unknowns = weighted(self.control(element), value());
             }
-            _ => probe.unknowns = weighted([self.current(element), None], 1.0),
+            kind if kind.has_branch() => {
+                probe.unknowns = weighted([self.current(element), None], 1.0)
+            }
+            _ => return Ok(None),
         }
-        Ok(probe)
+        Ok(Some(probe))
     }
 }
 
@@ -136,9 +150,8 @@ fn weighted(difference: Difference, weight: f64) -> Vec<(usize, f64)> {
 /// Interprets expressions as a probe plus a constant. The constant of a nonlinear one is NaN.
 struct Forms<'a> {
     network: &'a Network,
-    parameters: &'a FxHashMap<String, f64>,
+    definitions: &'a Definitions,
     forms: Vec<(Probe, f64)>,
-    has_wrong_name: bool,
 }
 
 impl Forms<'_> {
@@ -149,7 +162,7 @@ impl Forms<'_> {
 
     fn constant(&self, form: usize) -> Option<f64> {
         let (probe, constant) = &self.forms[form];
-        (*probe == Probe::default()).then_some(*constant)
+        (*probe == Probe::default() && !constant.is_nan()).then_some(*constant)
     }
 
     fn combine(&mut self, parts: &[(usize, f64)]) -> usize {
@@ -192,16 +205,21 @@ impl Interpreter for Forms<'_> {
 
     fn name(&mut self, name: &str) -> Result<Option<usize>, String> {
         let probe = match name.strip_suffix(')').and_then(|call| call.split_once('(')) {
-            Some(("v", nodes)) => (self.network.find_voltage(nodes))
-                .map(|nodes| Probe::new("", terms(nodes.map(Network::voltage)))),
-            Some(("i", element)) => self.network.current_probe(element),
-            _ => return Ok(self.parameters.get(name).map(|&value| self.number(value))),
+            Some(("v", nodes)) => Some(self.network.voltage_probe(nodes)?),
+            Some(("i", element)) => {
+                self.network.current_probe(self.network.find_element(element)?)?
+            }
+            _ => return Ok(self.definitions.parameters.get(name).map(|&value| self.number(value))),
         };
-        self.has_wrong_name |= probe.is_err();
-        Ok(Some(self.add(probe?, 0.0)))
+        let constant = if probe.is_some() { 0.0 } else { f64::NAN };
+        Ok(Some(self.add(probe.unwrap_or_default(), constant)))
+    }
+
+    fn call(&mut self, name: &str, _: &[usize]) -> Result<Option<usize>, String> {
+        Ok(self.definitions.functions.contains_key(name).then(|| self.number(f64::NAN)))
     }
 
     fn known_names(&self) -> Vec<String> {
-        self.parameters.keys().cloned().collect()
+        self.definitions.parameters.keys().cloned().collect()
     }
 }

@@ -2,11 +2,14 @@
 
 use std::fmt::{self, Display};
 
-use num_traits::{One, Zero};
+use num_traits::One;
 use petgraph::unionfind::UnionFind;
+use tractable_integrate::Checkpoint;
 use tractable_linalg::{Factor, FactorError, Operator, Refereed, SparseMatrix, solve_refined};
 
-use crate::mna::terms;
+use crate::dae::{Search, Stamped, nearby};
+use crate::diagnostic::list;
+use crate::mna::{Matrix, terms};
 use crate::monitor::{self, Adjacency};
 use crate::network::{GROUND, Kind, Network};
 use crate::{Circuit, Culprit, Effect};
@@ -36,11 +39,30 @@ pub enum StartError {
     /// The circuit is regular, but these culprits leave it no unique state of rest.
     #[error("{}", monitor::explain(.0, Effect::NoOperatingPoint))]
     NoOperatingPoint(Vec<Culprit>),
+    /// The search for a nonlinear circuit's operating point failed, at these unknowns and devices.
+    #[error(
+        "no operating point was found, with gmin stepping and source stepping either{}. Check the circuit there, suggest a point with .nodeset, or add UIC to the .tran card",
+        unsettled(.unknowns, .devices)
+    )]
+    #[non_exhaustive]
+    NotFound {
+        /// The unknowns that did not settle.
+        unknowns: Vec<String>,
+        /// The nonlinear devices at them.
+        devices: Vec<String>,
+    },
     /// A solution exists, but floating point does not find it.
     #[error(
         "the start cannot be computed, as {0}; look for element values that are extreme or nearly cancel"
     )]
     Numerical(String),
+}
+
+fn unsettled(unknowns: &[String], devices: &[String]) -> String {
+    let part = |lead: &str, names: &[String]| {
+        if names.is_empty() { String::new() } else { format!("{lead}{}", list(names)) }
+    };
+    part("; unsettled: ", unknowns) + &part("; devices: ", devices)
 }
 
 impl From<FactorError> for StartError {
@@ -76,6 +98,9 @@ impl Circuit {
     /// The unknowns at rest, as `.op` gives them: capacitors are open, inductors are shorts, and a
     /// source has its DC value, or lacking that its waveform's just before time 0.
     ///
+    /// A nonlinear circuit may have several. Newton's method with junction limiting finds one, near
+    /// `.nodeset` if there is one, and falls back on gmin stepping, source stepping and relaxation.
+    ///
     /// ```
     /// let text = "Divider\nV1 in 0 6\nR1 in out 2\nR2 out 0 1\n.end";
     /// let point = tractable_circuit::Circuit::parse(text)?.operating_point()?;
@@ -86,7 +111,8 @@ impl Circuit {
     /// # Errors
     /// If there is none, or more than one; the error names the elements at fault.
     pub fn operating_point(&self) -> Result<Vec<f64>, StartError> {
-        self.at_rest(&self.direct_levels(), &monitor::Holds::default())
+        let find = || self.at_rest(&self.direct_levels(), &monitor::Holds::default());
+        if self.stamped.is_some() { self.rest.get_or_init(find).clone() } else { find() }
     }
 
     /// How far `point` is from the operating point: the largest residual of an equation at rest,
@@ -95,8 +121,11 @@ impl Circuit {
     /// # Panics
     /// If `point` has the wrong length.
     pub fn residual_at_rest(&self, point: &[f64]) -> f64 {
+        assert_eq!(point.len(), self.system.order(), "a value for each unknown");
+        if let Some(stamped) = &self.stamped {
+            return Search::new(stamped, &self.direct_levels(), &[]).relative_residual(point);
+        }
         let mut residual = self.system.input_matrix().apply(&self.direct_levels());
-        assert_eq!(point.len(), residual.len(), "a value for each unknown");
         let mut sizes: Vec<_> = residual.iter().map(|q| q.abs()).collect();
         let mut units = vec![f64::MIN_POSITIVE; point.len()];
         for (i, j, entry) in self.system.pencil().trailing().triplets() {
@@ -109,7 +138,7 @@ impl Circuit {
         largest(&residual) / largest(&sizes).max(f64::MIN_POSITIVE)
     }
 
-    fn direct_levels(&self) -> Vec<f64> {
+    pub(crate) fn direct_levels(&self) -> Vec<f64> {
         let mut levels = self.levels_before_start();
         levels.iter_mut().zip(&self.conditions.dc).for_each(|(u, dc)| *u = dc.unwrap_or(*u));
         levels
@@ -129,7 +158,11 @@ impl Circuit {
             return self.initial_conditions();
         }
         let holds = monitor::Holds::new(&self.network, &self.conditions);
-        self.at_rest(&self.levels_before_start(), &holds)
+        let levels = self.levels_before_start();
+        if holds.unknowns.is_empty() && levels == self.direct_levels() {
+            return self.operating_point();
+        }
+        self.at_rest(&levels, &holds)
     }
 
     /// The stated initial conditions that `start`, the consistent initial value, does not meet.
@@ -141,7 +174,13 @@ impl Circuit {
         let voltages = conditions.voltages.iter().map(|&(node, value)| {
             (format!("v({})", &network.nodes[node]), [Network::voltage(node), None], value)
         });
-        let own = conditions.elements.iter().filter(|_| self.uses_initial_conditions());
+        // A transistor's conditions are on its terminals, and its parts need not meet them.
+        let is_part =
+            |number: u32| number > 0 && network.names[number] == network.names[number - 1];
+        let own = conditions
+            .elements
+            .iter()
+            .filter(|entry| self.uses_initial_conditions() && !is_part(entry.0));
         let elements = conditions.currents.iter().chain(own).map(|&(number, value)| {
             let (element, name) = (network.element(number), &network.names[number]);
             match network.current(element) {
@@ -162,6 +201,13 @@ impl Circuit {
         unmet.collect()
     }
 
+    /// Whether a transient starts from a state of rest that nothing holds.
+    pub(crate) fn starts_at_rest(&self) -> bool {
+        !self.uses_initial_conditions()
+            && self.conditions.voltages.is_empty()
+            && self.conditions.currents.is_empty()
+    }
+
     fn uses_initial_conditions(&self) -> bool {
         self.transient.is_some_and(|transient| transient.uic)
     }
@@ -177,6 +223,9 @@ impl Circuit {
     }
 
     fn at_rest(&self, levels: &[f64], holds: &monitor::Holds) -> Result<Vec<f64>, StartError> {
+        if let Some(stamped) = &self.stamped {
+            return self.search(stamped, levels, holds);
+        }
         let pencil = self.system.pencil();
         let mut held = vec![None; pencil.order()];
         holds.unknowns.iter().for_each(|&(unknown, value)| held[unknown] = Some(value));
@@ -196,23 +245,131 @@ impl Circuit {
         solve_holding(pencil.trailing(), right, &held)
     }
 
-    fn initial_conditions(&self) -> Result<Vec<f64>, StartError> {
-        let (network, conditions) = (&self.network, &self.conditions);
-        let mut given = vec![0.0; network.nodes.len()];
-        for &(node, value) in conditions.hints.iter().chain(&conditions.voltages) {
+    fn search(
+        &self,
+        stamped: &Stamped,
+        levels: &[f64],
+        holds: &monitor::Holds,
+    ) -> Result<Vec<f64>, StartError> {
+        let mut culprits = monitor::wiring_faults(&self.network, holds);
+        let holding =
+            |holds: &[(usize, f64)]| Stamped::new(&self.network, &self.system, &[], holds);
+        let with_holds = (!holds.unknowns.is_empty()).then(|| holding(&holds.unknowns));
+        let mut search =
+            Search::new(with_holds.as_ref().unwrap_or(stamped), levels, &holds.unknowns);
+        if culprits.is_empty() {
+            // `.nodeset` holds its nodes for a first solution, from which the true one is sought.
+            let mut hinted = self.conditions.clone();
+            hinted.voltages.extend(&self.conditions.hints);
+            hinted.voltages.retain(|entry| {
+                holds.nodes.contains(&entry.0) || self.conditions.hints.contains(entry)
+            });
+            hinted.currents.retain(|entry| holds.inductors.contains(&entry.0));
+            let hints = monitor::Holds::new(&self.network, &hinted).unknowns;
+            let guess = (hints.len() > holds.unknowns.len())
+                .then(|| Search::new(&holding(&hints), levels, &hints).solve(None));
+            if let Some(found) = search.solve(guess.flatten()) {
+                return Ok(found);
+            }
+        }
+        let network = stamped.tangent(0.0, &nearby(&self.stated_values(), 1e-2));
+        let pencil = network.pencil().map_err(|error| StartError::Numerical(error.to_string()))?;
+        if let Some(culprits) = self.singularities(&network, &pencil) {
+            return Err(StartError::Singular(culprits));
+        }
+        if culprits.is_empty() && holds.unknowns.is_empty() {
+            let exact = &pencil.exact().expect("a circuit's entries are exact").trailing;
+            culprits = monitor::unrest(&network, exact, holds).unwrap_or_default();
+        }
+        if !culprits.is_empty() {
+            return Err(StartError::NoOperatingPoint(culprits));
+        }
+        search.restless.truncate(100);
+        Err(StartError::NotFound {
+            unknowns: search
+                .restless
+                .iter()
+                .map(|&j| self.system.unknowns()[j].to_owned())
+                .collect(),
+            devices: self
+                .network
+                .devices_at(&search.restless)
+                .into_iter()
+                .map(String::from)
+                .collect(),
+        })
+    }
+
+    /// The unknowns that `.nodeset` and `.ic` state, and zero for the others.
+    pub(crate) fn stated_values(&self) -> Vec<f64> {
+        let mut given = vec![0.0; self.system.order() + 1];
+        for &(node, value) in self.conditions.hints.iter().chain(&self.conditions.voltages) {
             given[node as usize] = value;
         }
-        let mut guess = self.capacitor_voltages(&given)?;
+        self.network
+            .internal
+            .iter()
+            .for_each(|&(inner, outer)| given[inner as usize] = given[outer as usize]);
+        given.split_off(1)
+    }
+
+    fn initial_conditions(&self) -> Result<Vec<f64>, StartError> {
+        let (network, conditions, stated) = (&self.network, &self.conditions, self.stated_values());
+        let given = [&[0.0], &stated[..network.nodes.len() - 1]].concat();
+        let mut guess = self.capacitor_voltages(&given, &self.capacitances(&stated))?;
         for &(number, value) in conditions.currents.iter().chain(&conditions.elements) {
             if let Some(unknown) = network.current(network.element(number)) {
                 guess[unknown] = value;
             }
         }
-        Ok(guess)
+        Ok(self.after_impulse(&guess).unwrap_or(guess))
+    }
+
+    /// The unknowns after the sources have at once recharged nonlinear capacitors, if they do that.
+    /// Making a start consistent shares charge as the tangents would, which is right only for small jumps.
+    fn after_impulse(&self, guess: &[f64]) -> Option<Vec<f64>> {
+        let (network, stamped) = (&self.network, self.stamped.as_ref()?);
+        let mut charges =
+            network.elements.iter().filter(|element| element.kind == Kind::Charge).peekable();
+        charges.peek()?;
+        let mut landed =
+            Search::leap(stamped, &Checkpoint::new(0.0, guess), 1e-14 * self.transient?.stop)?;
+        let nodes = network.nodes.len() - 1;
+        landed[nodes..].copy_from_slice(&guess[nodes..]);
+        let jump = |nodes: [u32; 2]| {
+            terms(nodes.map(Network::voltage))
+                .map(|(j, sign)| sign * (landed[j] - guess[j]))
+                .sum::<f64>()
+        };
+        charges.any(|element| jump(element.nodes).abs() > 1e-3).then_some(landed)
+    }
+
+    /// Each element's capacitance at `x`, which is zero unless it is a capacitor.
+    fn capacitances(&self, x: &[f64]) -> Vec<f64> {
+        let capacitance = |element: &crate::network::Element| match element.kind {
+            Kind::Capacitor => self.network.value(element).float().value(),
+            Kind::Charge => f64::MIN_POSITIVE.sqrt(),
+            _ => 0.0,
+        };
+        let mut capacitances: Vec<_> = self.network.elements.iter().map(capacitance).collect();
+        if let Some(network) = self.stamped.as_ref().map(|stamped| stamped.tangent(0.0, x)) {
+            let charges = network.dependences.iter().filter(|term| {
+                term.matrix == Matrix::Leading && network.element(term.element).kind == Kind::Charge
+            });
+            for term in charges {
+                let known = &mut capacitances[term.element as usize];
+                *known = known.max(network.values[term.value as usize].float().value().abs());
+            }
+        }
+        capacitances
     }
 
     /// Unknowns with which each node holds the charge that the capacitors' conditions put on it.
-    fn capacitor_voltages(&self, given: &[f64]) -> Result<Vec<f64>, StartError> {
+    fn capacitor_voltages(
+        &self,
+        given: &[f64],
+        capacitances: &[f64],
+    ) -> Result<Vec<f64>, StartError> {
         let (network, stated) = (&self.network, &self.conditions.elements);
         let wanted = |number: u32| match stated.binary_search_by_key(&number, |entry| entry.0) {
             Ok(k) => stated[k].1,
@@ -221,9 +378,8 @@ impl Circuit {
                 given[a as usize] - given[b as usize]
             }
         };
-        let capacitors = network.numbered().filter(|(_, element)| {
-            element.kind == Kind::Capacitor && !network.value(element).is_zero()
-        });
+        let capacitors =
+            network.numbered().filter(|&(number, _)| capacitances[number as usize] != 0.0);
 
         // Along a spanning forest the conditions are met without solving, and so without rounding.
         let mut parts = UnionFind::new(given.len());
@@ -237,17 +393,27 @@ impl Circuit {
         }
 
         let mut charges = vec![0.0; network.order()];
-        for (number, capacitor) in capacitors {
+        for (number, capacitor) in capacitors.clone() {
             let [a, b] = capacitor.nodes.map(|node| voltages[node as usize]);
             let lack = wanted(number) - (a - b);
             if lack.abs() > 1e-14 * (a.abs() + b.abs()) {
-                let charge = network.value(capacitor).float().value() * lack;
+                let charge = capacitances[number as usize] * lack;
                 terms(capacitor.nodes.map(Network::voltage))
                     .for_each(|(k, s)| charges[k] += s * charge);
             }
         }
         if charges.iter().any(|&charge| charge != 0.0) {
-            charges = solve_holding(self.system.pencil().leading(), charges, &held)?;
+            let matrix = SparseMatrix::assemble(held.len(), held.len(), |add| {
+                for (number, capacitor) in capacitors.clone() {
+                    let across = terms(capacitor.nodes.map(Network::voltage));
+                    for (i, sign) in across.clone() {
+                        across.clone().for_each(|(j, other)| {
+                            add(i, j, sign * other * capacitances[number as usize])
+                        });
+                    }
+                }
+            });
+            charges = solve_holding(&matrix, charges, &held)?;
         }
         charges.iter_mut().zip(&voltages[GROUND as usize + 1..]).for_each(|(x, v)| *x += v);
         Ok(charges)

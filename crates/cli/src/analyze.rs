@@ -86,6 +86,11 @@ pub fn run(arguments: &Analyze, console: Console) -> Result<(), Failure> {
                 None => nonlinear::analyze(file, arguments, console)?,
             }
         }
+        Model::Circuit(circuit) => {
+            let findings = Findings::of_circuit(&circuit.analyze_with(&chain_options(arguments)));
+            plot_constant(&model, &findings, arguments)?;
+            findings
+        }
         _ => of_constant(&model, model.system()?, arguments)?,
     };
     // Freeing a large model takes time that no one needs to wait for.
@@ -102,20 +107,31 @@ fn of_constant(
     system: &LinearSystem,
     arguments: &Analyze,
 ) -> Result<Findings, Failure> {
-    let arithmetic = if arguments.exact { Arithmetic::Exact } else { Arithmetic::Automatic };
-    let options = Options::default().with_arithmetic(arithmetic);
-    let findings = match model {
-        Model::Circuit(circuit) => Findings::of_circuit(&circuit.analyze_with(&options)),
-        _ => Findings::of_chain(&Chain::with_options(system.pencil(), &options), model, system),
-    };
+    let findings = Findings::of_chain(
+        &Chain::with_options(system.pencil(), &chain_options(arguments)),
+        model,
+        system,
+    );
     if arguments.exact && matches!(model, Model::Equations(_)) {
         check_rounding(system.pencil(), &findings.ranks)?;
     }
-    if let Some(path) = &arguments.plot {
-        let (start, end) = model.interval().map_or((0.0, 1.0), |interval| interval.into_inner());
-        margins::plot(path, &[start, end].map(|t| (t, &findings.structure, &findings.ranks[..])))?;
-    }
+    plot_constant(model, &findings, arguments)?;
     Ok(findings)
+}
+
+fn chain_options(arguments: &Analyze) -> Options {
+    Options::default().with_arithmetic(if arguments.exact {
+        Arithmetic::Exact
+    } else {
+        Arithmetic::Automatic
+    })
+}
+
+/// Draws margins that do not change in time, if a plot is wanted.
+fn plot_constant(model: &Model, findings: &Findings, arguments: &Analyze) -> Result<(), Failure> {
+    let Some(path) = &arguments.plot else { return Ok(()) };
+    let (start, end) = model.interval().map_or((0.0, 1.0), |interval| interval.into_inner());
+    margins::plot(path, &[start, end].map(|t| (t, &findings.structure, &findings.ranks[..])))
 }
 
 /// Refuses `exact` ranks that may only reflect how a file's coefficients were rounded.
@@ -136,28 +152,43 @@ pub fn regular_chain(
     is_reported: bool,
     console: Console,
 ) -> Result<(Chain, Vec<String>), Failure> {
-    let (chain, findings) = match model {
-        Model::Circuit(circuit) => {
-            let analysis = circuit.analyze();
-            let findings = Findings::of_circuit(&analysis);
-            (analysis.into_chain(), Some(findings))
-        }
-        _ => {
-            let system = model.system()?;
-            let chain = Chain::new(system.pencil());
-            let findings = (is_reported || !chain.is_regular())
-                .then(|| Findings::of_chain(&chain, model, system));
-            (chain, findings)
-        }
-    };
+    if let Model::Circuit(circuit) = model {
+        let (analysis, sections) = regular_circuit(circuit, console)?;
+        return Ok((analysis.into_chain(), sections));
+    }
+    let system = model.system()?;
+    let chain = Chain::new(system.pencil());
+    let findings =
+        (is_reported || !chain.is_regular()).then(|| Findings::of_chain(&chain, model, system));
+    let sections = accept(findings, chain.margin().is_close(), console)?;
+    Ok((chain, sections))
+}
+
+/// The analysis of a circuit that is to be solved, and the report's sections on it.
+pub fn regular_circuit(
+    circuit: &circuit::Circuit,
+    console: Console,
+) -> Result<(circuit::Analysis, Vec<String>), Failure> {
+    let analysis = circuit.analyze();
+    // A nonlinear circuit's solvers do not use this chain's vectors.
+    let is_close = circuit.linear_system().is_some() && analysis.chain().margin().is_close();
+    let sections = accept(Some(Findings::of_circuit(&analysis)), is_close, console)?;
+    Ok((analysis, sections))
+}
+
+fn accept(
+    findings: Option<Findings>,
+    is_close: bool,
+    console: Console,
+) -> Result<Vec<String>, Failure> {
     if let Some(findings) = findings.as_ref().filter(|findings| !findings.regular) {
         return Err(Failure::computation(&findings.explanation));
-    } else if chain.margin().is_close() {
+    } else if is_close {
         let warning =
             "a rank decision was close in floating point, so the results may have lost many digits";
         console.tell("warning", warning);
     }
-    Ok((chain, findings.map(|findings| findings.sections()).unwrap_or_default()))
+    Ok(findings.map(|findings| findings.sections()).unwrap_or_default())
 }
 
 impl Findings {
@@ -192,12 +223,16 @@ impl Findings {
             names: culprit.names.clone(),
         };
         let culprits = analysis.culprits().iter().map(culprit).collect();
-        Self::new(
+        let mut findings = Self::new(
             analysis.chain().structure(),
             analysis.is_certain(),
             culprits,
             analysis.to_string(),
-        )
+        );
+        findings
+            .critical_points
+            .extend(analysis.critical_level().map(|level| CriticalPoint { t: 0.0, level }));
+        findings
     }
 
     fn of_chain(chain: &Chain, model: &Model, system: &LinearSystem) -> Self {

@@ -66,7 +66,7 @@ pub struct Simulate {
     pub model: ModelArguments,
     #[command(flatten)]
     pub curves: CurveArguments,
-    /// The method, for an equation file
+    /// The method, for an equation file or a nonlinear circuit
     #[arg(long, value_enum, default_value_t)]
     pub method: MethodName,
     /// The equations that the method is applied to
@@ -141,10 +141,10 @@ pub struct Decouple {
 /// What every command takes that gives curves.
 #[derive(Args)]
 pub struct CurveArguments {
-    /// The relative tolerance [default: 1e-6]
+    /// The relative tolerance [default: 1e-6; 1e-4 for a nonlinear circuit]
     #[arg(long, value_name = "R", value_parser = number, allow_hyphen_values = true)]
     pub rtol: Option<f64>,
-    /// The absolute tolerance [default: rtol times a thousandth of the largest unknown]
+    /// The absolute tolerance [default: rtol times a thousandth of the largest unknown, or for a nonlinear circuit a tenth of its sources' least swing]
     #[arg(long, value_name = "A", value_parser = number, allow_hyphen_values = true)]
     pub atol: Option<f64>,
     /// The end time, in place of the model's

@@ -5,7 +5,7 @@ use std::ops::{ControlFlow, RangeInclusive};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 use tractable::formats::{CurveFormat, CurveWriter, FileError};
-use tractable::integrate::{Choice, Observer, Summary};
+use tractable::integrate::{Choice, Observer};
 use tractable::model::Names;
 
 use crate::Failure;
@@ -104,7 +104,8 @@ impl Curves {
     /// Completes the files, and prints the JSON object or the report's `sections` and its own.
     pub fn finish(
         self,
-        summary: &Summary,
+        stats: tractable::integrate::Stats,
+        warnings: &[impl std::fmt::Display],
         choice: Choice,
         mut sections: Vec<String>,
     ) -> Result<(), Failure> {
@@ -113,8 +114,7 @@ impl Curves {
             return Err(failure);
         }
         self.writers.into_iter().try_for_each(CurveWriter::finish).map_err(Failure::computation)?;
-        self.console.warn_all(&summary.warnings);
-        let stats = summary.stats;
+        self.console.warn_all(warnings);
         if self.console.json {
             return self.console.print_json(&Solution {
                 t: &self.times,
@@ -130,7 +130,7 @@ impl Curves {
                     solves: stats.solves,
                 },
                 method: choice.to_string(),
-                warnings: summary.warnings.iter().map(ToString::to_string).collect(),
+                warnings: warnings.iter().map(ToString::to_string).collect(),
             });
         }
         sections.push(format!(

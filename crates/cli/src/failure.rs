@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::Write;
 use std::process::ExitCode;
 
-use tractable::circuit::{ReadError, StartError};
+use tractable::circuit::{ReadError, RunError, StartError};
 use tractable::decouple::DecoupleError;
 use tractable::formats::FileError;
 use tractable::integrate::IntegrateError;
@@ -87,6 +87,19 @@ impl From<IntegrateError> for Failure {
     fn from(error: IntegrateError) -> Self {
         match error {
             IntegrateError::Option { .. } => Self::usage(error),
+            _ => Self::computation(error),
+        }
+    }
+}
+
+impl From<RunError> for Failure {
+    fn from(error: RunError) -> Self {
+        match &error {
+            RunError::Integrate { error: cause, .. }
+                if matches!(**cause, IntegrateError::Option { .. }) =>
+            {
+                Self::usage(error)
+            }
             _ => Self::computation(error),
         }
     }

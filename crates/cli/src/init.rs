@@ -3,7 +3,7 @@
 use serde::Serialize;
 use tractable::decouple::Decoupling;
 
-use crate::analyze::regular_chain;
+use crate::analyze::{regular_chain, regular_circuit};
 use crate::arguments::ModelArguments;
 use crate::model::Model;
 use crate::report::{Console, Named, number, table};
@@ -28,6 +28,12 @@ pub fn run(arguments: &ModelArguments, console: Console) -> Result<(), Failure> 
             let residual = circuit.residual_at_rest(&point);
             title = "The operating point".into();
             (point, None, residual)
+        }
+        Model::Circuit(circuit) if circuit.linear_system().is_none() => {
+            regular_circuit(circuit, console)?;
+            let point = circuit.consistent_start()?;
+            model.check_start(&point.values, console);
+            (point.values, None, point.residual)
         }
         Model::Equations(written) => {
             let point = nonlinear::start(&written.file)?;

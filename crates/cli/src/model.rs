@@ -64,7 +64,9 @@ impl Model {
     /// The system with constant matrices, for the commands that need one.
     pub fn system(&self) -> Result<&LinearSystem, Failure> {
         match self {
-            Self::Circuit(circuit) => Ok(circuit.system()),
+            Self::Circuit(circuit) => circuit
+                .linear_system()
+                .ok_or_else(|| Failure::computation("this command needs a linear circuit")),
             Self::Matrices(matrices) => Ok(&matrices.system),
             Self::Equations(written) => written.system.as_ref().ok_or_else(|| {
                 Failure::computation(
@@ -76,7 +78,7 @@ impl Model {
 
     pub fn unknowns(&self) -> &Names {
         match self {
-            Self::Circuit(circuit) => circuit.system().unknowns(),
+            Self::Circuit(circuit) => circuit.unknowns(),
             Self::Matrices(matrices) => matrices.system.unknowns(),
             Self::Equations(written) => written.file.equations().unknowns(),
         }
@@ -114,7 +116,15 @@ impl Model {
     /// The outputs with the `wanted` names, or without any the model's own. None is repeated.
     pub fn probes(&self, wanted: &[String]) -> Result<Vec<Probe>, Failure> {
         let mut probes = match self {
-            Self::Circuit(circuit) if wanted.is_empty() => circuit.probes(),
+            Self::Circuit(circuit) if wanted.is_empty() => {
+                let sums = circuit
+                    .printed()
+                    .names()
+                    .iter()
+                    .map(|name| circuit.probe(name))
+                    .collect::<Result<_, _>>();
+                sums.map_err(Failure::usage)?
+            }
             Self::Circuit(circuit) => wanted
                 .iter()
                 .map(|name| circuit.probe(name).map_err(Failure::usage))

@@ -2,9 +2,10 @@
 
 use std::ops::RangeInclusive;
 
+use tractable::circuit::Circuit;
 use tractable::integrate::{IntegrateError, Options, Output, Simulation};
 
-use crate::analyze::regular_chain;
+use crate::analyze::{regular_chain, regular_circuit};
 use crate::arguments::{CurveArguments, Simulate};
 use crate::curves::Curves;
 use crate::model::Model;
@@ -17,28 +18,69 @@ const MOST_ROWS: f64 = 1e9;
 pub fn run(arguments: &Simulate, console: Console) -> Result<(), Failure> {
     let model = Model::read(&arguments.model, console)?;
     let (end, output) = schedule(&model, &arguments.curves)?;
+    if let Model::Circuit(circuit) = model {
+        return run_circuit(*circuit, end, output, arguments, console);
+    }
     let span = model.start_time()..=end;
     let probes = model.probes(&arguments.curves.probes)?;
-    let title = match &model {
-        Model::Circuit(circuit) => circuit.title().to_owned(),
-        _ => arguments.model.path.display().to_string(),
-    };
+    let title = arguments.model.path.display().to_string();
     let names = probes.iter().map(|probe| &probe.name).collect();
     let mut curves = Curves::create(&arguments.curves, &title, names, span.clone(), console)?;
 
-    let mut options = Options::default().with_probes(probes).with_output(output);
-    options.rtol = arguments.curves.rtol.unwrap_or(options.rtol);
-    (options.atol, options.max_step) = (arguments.curves.atol, arguments.max_step);
-    options = options.with_method(arguments.method.into(), arguments.formulation.into());
+    let options =
+        with_arguments(Options::default().with_probes(probes).with_output(output), arguments);
     let (simulation, sections) = prepare(&model, span, options, console)?;
-    model.check_start(simulation.start(), console);
     drop(model);
 
     let choice = simulation.choice();
     match simulation.run(&mut curves) {
-        Ok(summary) => curves.finish(&summary, choice, sections),
+        Ok(summary) => curves.finish(summary.stats, &summary.warnings, choice, sections),
         Err(error) => Err(curves.abandon(error.into())),
     }
+}
+
+fn run_circuit(
+    circuit: Circuit,
+    end: f64,
+    output: Output,
+    arguments: &Simulate,
+    console: Console,
+) -> Result<(), Failure> {
+    let wanted = &arguments.curves.probes;
+    let outputs = if wanted.is_empty() {
+        circuit.printed()
+    } else {
+        circuit.outputs(wanted).map_err(Failure::usage)?
+    };
+    let mut curves = Curves::create(
+        &arguments.curves,
+        circuit.title(),
+        outputs.names().clone(),
+        0.0..=end,
+        console,
+    )?;
+
+    let (analysis, sections) = regular_circuit(&circuit, console)?;
+    let run = circuit.start(
+        &analysis,
+        outputs,
+        end,
+        &with_arguments(circuit.options().with_output(output), arguments),
+    )?;
+    console.warn_all(&circuit.overridden_conditions(run.start()));
+    drop((circuit, analysis));
+
+    let choice = run.choice();
+    match run.run(&mut curves) {
+        Ok(outcome) => curves.finish(outcome.stats, &outcome.incidents, choice, sections),
+        Err(error) => Err(curves.abandon(error.into())),
+    }
+}
+
+fn with_arguments(mut options: Options, arguments: &Simulate) -> Options {
+    options.rtol = arguments.curves.rtol.unwrap_or(options.rtol);
+    (options.atol, options.max_step) = (arguments.curves.atol, arguments.max_step);
+    options.with_method(arguments.method.into(), arguments.formulation.into())
 }
 
 /// The simulation, and the report's sections on the model.

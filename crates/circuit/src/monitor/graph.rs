@@ -10,7 +10,7 @@ use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashSet;
 
 use super::{Adjacency, CulpritKind, Effect, Finding, Holds};
-use crate::network::{GROUND, Kind, Network};
+use crate::network::{Control, GROUND, Kind, Network};
 
 /// What an element is to the graph criteria.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,9 +30,12 @@ impl Role {
             Kind::VoltageSource | Kind::Short | Kind::VoltageGain | Kind::Transresistance => {
                 Self::Voltage
             }
-            Kind::CurrentSource => Self::Current,
-            Kind::Resistor => Self::Resistor,
-            Kind::Coupling => Self::Open,
+            Kind::NonlinearVoltage => Self::Voltage,
+            Kind::CurrentSource | Kind::NonlinearCurrent => Self::Current,
+            Kind::Resistor | Kind::Conductor => Self::Resistor,
+            Kind::Charge => Self::Capacitor,
+            Kind::Flux => Self::Inductor,
+            Kind::Coupling | Kind::Device => Self::Open,
             Kind::Inductor if network.value(element).is_zero() => Self::Voltage,
             Kind::Inductor => Self::Inductor,
             _ if network.value(element).is_zero() => Self::Open,
@@ -50,6 +53,8 @@ pub(super) struct Graph<'a> {
     /// The controlled sources whose gain is not zero.
     active: Vec<u32>,
     negative: Vec<u32>,
+    /// What those sources and the devices sense.
+    controls: Vec<Control>,
 }
 
 impl<'a> Graph<'a> {
@@ -57,19 +62,30 @@ impl<'a> Graph<'a> {
         let numbers = 0..network.elements.len() as u32;
         let mut roles: Vec<_> = numbers.clone().map(|k| Role::of(network, k)).collect();
         holds.inductors.iter().for_each(|&k| roles[k as usize] = Role::Current);
-        let active = numbers.clone().filter(|&k| network.is_active(network.element(k))).collect();
+        let active: Vec<_> =
+            numbers.clone().filter(|&k| network.is_active(network.element(k))).collect();
         let negative = numbers.filter(|&k| network.is_negative(network.element(k))).collect();
-        Self { network, roles, held_nodes: holds.nodes.clone(), active, negative }
+        let sources =
+            active.iter().map(|&k| network.element(k)).filter(|source| source.kind.is_controlled());
+        let control = |source: &crate::network::Element| {
+            if source.kind.senses_current() {
+                Control::Current(source.control[0])
+            } else {
+                Control::Voltage(source.control)
+            }
+        };
+        let controls = sources.map(control).chain(network.controls()).collect();
+        Self { network, roles, held_nodes: holds.nodes.clone(), active, negative, controls }
     }
 
     /// Whether loops and cutsets are the only causes of singularity and of a higher index.
     pub fn is_passive(&self) -> bool {
-        self.active.is_empty() && self.negative.is_empty() && self.network.degenerate.is_empty()
+        self.controls.is_empty() && self.negative.is_empty() && self.network.degenerate.is_empty()
     }
 
     /// Whether they are the only causes of a missing operating point.
     pub fn is_passive_at_rest(&self) -> bool {
-        self.active.is_empty() && self.negative.iter().all(|&k| self.role(k) != Role::Resistor)
+        self.controls.is_empty() && self.negative.iter().all(|&k| self.role(k) != Role::Resistor)
     }
 
     pub fn singularities(&self) -> Vec<Finding> {
@@ -164,9 +180,9 @@ impl<'a> Graph<'a> {
         tree.extend(joining);
         let tree = Tree::new(&Adjacency::new(network, &tree), network.nodes.len());
 
-        let sensors = self.active.iter().map(|&k| network.element(k));
-        let sensed: FxHashSet<_> =
-            sensors.filter(|source| source.kind.senses_current()).map(|s| s.control[0]).collect();
+        let current =
+            |control: &Control| if let Control::Current(k) = *control { Some(k) } else { None };
+        let sensed: FxHashSet<_> = self.controls.iter().filter_map(current).collect();
         let close = |closer: u32| {
             let ends = network.element(closer).nodes;
             let is_earlier = |k: u32| turns[k as usize] < turns[closer as usize];
@@ -209,9 +225,11 @@ impl<'a> Graph<'a> {
             grouped(sides).into_iter().map(finding).collect::<Vec<_>>()
         };
         let mut found = around(&coarse, &|part| islands[part as usize] != part);
-        let sensors = self.active.iter().map(|&k| network.element(k));
-        let sensed: FxHashSet<_> = (sensors.filter(|source| !source.kind.senses_current()))
-            .map(|source| source.control.map(|node| fine[node as usize]))
+        let voltage = |control: &Control| {
+            if let Control::Voltage(nodes) = *control { Some(nodes) } else { None }
+        };
+        let sensed: FxHashSet<_> = (self.controls.iter().filter_map(voltage))
+            .map(|nodes| nodes.map(|node| fine[node as usize]))
             .filter(|[a, b]| a != b)
             .flatten()
             .collect();

@@ -2,6 +2,7 @@
 
 mod adjacency;
 mod graph;
+mod local;
 mod report;
 mod rest;
 mod trace;
@@ -16,7 +17,7 @@ use crate::network::Network;
 pub(crate) use adjacency::Adjacency;
 use graph::Graph;
 pub(crate) use report::explain;
-pub(crate) use rest::{Holds, unrest};
+pub(crate) use rest::{Holds, unrest, wiring_faults};
 
 /// What is known of a circuit's equations. It displays as a report in plain words: the verdict,
 /// then each kind of culprit with its meaning, its cure and the first few instances.
@@ -27,6 +28,8 @@ pub struct Analysis {
     has_operating_point: bool,
     is_certain: bool,
     uses_initial_conditions: bool,
+    /// For a nonlinear circuit, where it was linearized.
+    site: Option<local::Site>,
 }
 
 /// Elements that together raise the index, make the circuit singular or remove its operating point.
@@ -123,10 +126,14 @@ impl Finding {
     }
 
     fn named(&self, network: &Network) -> Culprit {
+        // A device's parts all bear its name.
+        let mut names: Vec<_> =
+            self.elements.iter().map(|&k| network.names[k].to_owned()).collect();
+        names.dedup();
         Culprit {
             kind: self.kind,
             effect: self.effect,
-            names: self.elements.iter().map(|&k| network.names[k].to_owned()).collect(),
+            names,
             floating_nodes: self
                 .floating_nodes
                 .iter()
@@ -143,14 +150,24 @@ impl Circuit {
     /// Schwarz and Tischendorf 2000) are found in near-linear time, and explain everything in a
     /// passive circuit. What they leave unexplained is traced through the chain's vectors, at the
     /// cost of a second chain.
+    ///
+    /// A nonlinear circuit is linearized at its operating point, or lacking one near its initial
+    /// conditions. Up to index 2, that gives its own index there.
     pub fn analyze(&self) -> Analysis {
         self.analyze_with(&Options::default())
     }
 
     /// As [`analyze`](Self::analyze), with options for the chain.
     pub fn analyze_with(&self, options: &Options) -> Analysis {
-        let (network, pencil) = (&self.network, self.system.pencil());
-        let chain = Chain::with_options(pencil, options);
+        match &self.stamped {
+            Some(stamped) => self.analyze_locally(stamped, options),
+            None => self.explain(&self.network, Chain::with_options(self.system.pencil(), options)),
+        }
+    }
+
+    /// The analysis of a linear `network` with this chain.
+    fn explain(&self, network: &Network, chain: Chain) -> Analysis {
+        let pencil = chain.pencil();
         let graph = Graph::new(network, &Holds::default());
         let mut findings = match chain.index() {
             None => graph.singularities(),
@@ -176,6 +193,7 @@ impl Circuit {
             chain,
             culprits,
             has_operating_point,
+            site: None,
         }
     }
 }
@@ -206,7 +224,14 @@ impl Analysis {
         self.is_certain
     }
 
-    /// Whether there is exactly one state of rest, whatever `.ic` says.
+    /// If the ranks at a nonlinear circuit's operating point differ from those around it, the first
+    /// level at which they do. The point is then critical, and all else describes its surroundings.
+    pub fn critical_level(&self) -> Option<usize> {
+        self.site.and_then(|site| site.critical_level)
+    }
+
+    /// Whether there is exactly one state of rest, whatever `.ic` says; for a nonlinear circuit,
+    /// whether one was found.
     pub fn has_operating_point(&self) -> bool {
         self.has_operating_point
     }

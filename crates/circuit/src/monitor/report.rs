@@ -14,12 +14,16 @@ const SHOWN: usize = 5;
 impl Display for Analysis {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut sections = vec![wrap(&self.verdict(), "")];
+        sections.extend(self.site.map(|site| wrap(&site.describe(self.has_operating_point), "")));
         let (at_rest, in_motion): (Vec<_>, Vec<_>) =
             self.culprits.iter().partition(|culprit| culprit.effect == Effect::NoOperatingPoint);
         sections.extend(groups(in_motion));
         if self.is_regular() && !self.has_operating_point {
             let text = if self.uses_initial_conditions {
                 "There is no operating point, but with UIC the transient needs none."
+            } else if self.site.is_some() && at_rest.is_empty() {
+                "No operating point was found. Suggest one with .nodeset, or start a transient from \
+                 initial conditions: add UIC to the .tran card."
             } else {
                 NO_OPERATING_POINT
             };

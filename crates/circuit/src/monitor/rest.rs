@@ -63,6 +63,11 @@ pub(crate) fn unrest(
     unrest_of(&Graph::new(network, holds), matrix).culprits
 }
 
+/// The loops and cutsets that leave a circuit no state of rest, whatever its devices' laws.
+pub(crate) fn wiring_faults(network: &Network, holds: &Holds) -> Vec<Culprit> {
+    Graph::new(network, holds).unrest().iter().map(|finding| finding.named(network)).collect()
+}
+
 pub(super) fn unrest_of(graph: &Graph<'_>, matrix: &SparseMatrix<Refereed>) -> Rest {
     let mut findings = graph.unrest();
     let (mut is_singular, mut is_close) = (!findings.is_empty(), false);

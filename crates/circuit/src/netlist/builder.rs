@@ -1,7 +1,10 @@
 //! Expands the subcircuits into a flat network, and makes a circuit of it.
 
+use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
+
 use num_traits::One;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use tractable_linalg::Refereed;
 use tractable_model::Input;
 
@@ -9,9 +12,11 @@ use super::controls::Settings;
 use super::deck::Deck;
 use super::links::Link;
 use super::log::{Log, Place};
+use super::models::Model;
 use super::outline::{Outline, split_parameters};
 use super::scope::{Scopes, plain_number};
 use super::tokens::{Tokens, assignments};
+use crate::dae::Stamped;
 use crate::diagnostic::suggestion;
 use crate::names::Interner;
 use crate::network::{GROUND, Network};
@@ -39,12 +44,17 @@ pub(super) struct Builder<'a> {
     pub places: Vec<Place>,
     /// References to elements and nodes, which may come later in the netlist.
     pub links: Vec<Link<'a>>,
-    /// For an element whose current is an unknown, the number of its copies where that is not 1.
+    /// For an element whose current can be sensed, the number of its copies where that is not 1.
     pub copies: FxHashMap<u32, Refereed>,
     /// The place among the network's values of each number that was typed, by its bits.
     pub typed: FxHashMap<u64, u32>,
     /// The names of elements and instances, refused ones too, that are not among the network's.
     pub others: Interner,
+    /// The models that have been read and are the same in every instance, by their cards.
+    pub models: FxHashMap<Place, Rc<Model<'a>>>,
+    /// The models whose unknown parameters have been named.
+    pub warned: FxHashSet<Place>,
+    pub indefinite: Option<String>,
     pub scratch: String,
 }
 
@@ -78,6 +88,9 @@ impl<'a> Builder<'a> {
             copies: FxHashMap::default(),
             typed: FxHashMap::default(),
             others: Interner::default(),
+            models: FxHashMap::default(),
+            warned: FxHashSet::default(),
+            indefinite: None,
             scratch: String::new(),
         }
     }
@@ -100,8 +113,8 @@ impl<'a> Builder<'a> {
             self.log
                 .error(self.places[repeated as usize], format!("`{name}`: the name is used twice"));
         }
-        let parameters = self.scopes.top_level();
-        let printed = self.resolve_links(&parameters);
+        let definitions = self.scopes.top_level();
+        let printed = self.resolve_links(&definitions);
         if self.network.order() == 0 && !self.log.has_errors() {
             self.log.error(whole, "the netlist has no elements, or none with a node other than 0");
         }
@@ -112,14 +125,20 @@ impl<'a> Builder<'a> {
             self.log.error(whole, format!("the elements' values overflow: {error}"));
             self.log.failure()
         })?;
+        let network = Arc::new(self.network);
         Ok(Circuit {
+            stamped: (!network.devices.is_empty())
+                .then(|| Arc::new(Stamped::new(&network, &system, &[], &[]))),
+            rest: OnceLock::new(),
+            tolerances: self.settings.tolerances,
             title: self.deck.title.clone(),
-            network: self.network,
+            network,
             system,
             transient: self.settings.transient,
             conditions: self.conditions,
             printed,
-            parameters,
+            definitions,
+            indefinite: self.indefinite,
             notices: self.log.notices(),
         })
     }
@@ -255,7 +274,10 @@ impl<'a> Builder<'a> {
     pub fn node_path(&self, name: &str) -> String {
         match self.outline.blocks[self.instance.block].ports.get(name) {
             Some(&port) => self.network.nodes[self.instance.ports[port]].to_owned(),
-            None if matches!(name, "0" | "gnd") || self.outline.globals.contains(name) => {
+            None if matches!(name, "0" | "gnd")
+                || self.outline.globals.contains(name)
+                || name.starts_with("$g_") =>
+            {
                 name.into()
             }
             None => format!("{}{name}", self.instance.prefix),

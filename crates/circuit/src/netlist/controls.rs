@@ -6,7 +6,9 @@ use super::builder::Builder;
 use super::links::Target;
 use super::tokens::{Tokens, assignments, outputs};
 use crate::Transient;
+use crate::devices::Environment;
 use crate::diagnostic::suggestion;
+use crate::run::Tolerances;
 
 /// Cards that ask for other analyses or other forms of output.
 const PASSED_OVER: [&str; 33] = [
@@ -62,17 +64,74 @@ const ALTERING: [(&str, f64); 7] = [
     ("scalm", 1.0),
 ];
 
+/// Options for listings and for another simulator's numerics, and the names of Xyce's groups of them.
+const UNFELT: [&str; 36] = [
+    "acct",
+    "noacct",
+    "list",
+    "node",
+    "nomod",
+    "nopage",
+    "noinit",
+    "opts",
+    "post",
+    "probe",
+    "trans",
+    "lvlcod",
+    "lvltim",
+    "limpts",
+    "numdgt",
+    "width",
+    "plotwinsize",
+    "savecurrents",
+    "method",
+    "maxord",
+    "trtol",
+    "chgtol",
+    "pivtol",
+    "pivrel",
+    "gminsteps",
+    "srcsteps",
+    "noopiter",
+    "advconv",
+    "stepgmin",
+    "klu",
+    "sparse",
+    "timeint",
+    "device",
+    "nonlin",
+    "linsol",
+    "output",
+];
+
 /// What must be known before the elements are read.
 pub(super) struct Settings {
     pub transient: Option<Transient>,
     pub temperature: Refereed,
     pub nominal_temperature: Refereed,
+    pub tolerances: Tolerances,
+    /// Its temperatures are not kept up to date.
+    devices: Environment,
+}
+
+impl Settings {
+    pub fn environment(&self) -> Environment {
+        let [temperature, nominal_temperature] =
+            [self.temperature, self.nominal_temperature].map(|t| t.float().value());
+        Environment { temperature, nominal_temperature, ..self.devices }
+    }
 }
 
 impl Default for Settings {
     fn default() -> Self {
         let room = Refereed::from_decimal(27.0);
-        Self { transient: None, temperature: room, nominal_temperature: room }
+        Self {
+            transient: None,
+            temperature: room,
+            nominal_temperature: room,
+            tolerances: Tolerances::default(),
+            devices: Environment::default(),
+        }
     }
 }
 
@@ -196,7 +255,28 @@ impl<'a> Builder<'a> {
             match (name, value) {
                 ("temp", Some(text)) => self.settings.temperature = self.exact(text)?,
                 ("tnom", Some(text)) => self.settings.nominal_temperature = self.exact(text)?,
-                ("temp" | "tnom", None) => return Err(format!("expected `{name}=value`")),
+                ("temp" | "tnom" | "gmin", None) => return Err(format!("expected `{name}=value`")),
+                (
+                    "gmin" | "defl" | "defw" | "defad" | "defas" | "reltol" | "vntol" | "abstol",
+                    Some(text),
+                ) => {
+                    let value = self.real(text)?;
+                    let Settings { devices, tolerances, .. } = &mut self.settings;
+                    if value < 0.0 || (value == 0.0 && !["gmin", "defad", "defas"].contains(&name))
+                    {
+                        return Err(format!("`{name}` must be positive"));
+                    }
+                    match name {
+                        "gmin" => devices.gmin = value,
+                        "defl" => devices.geometry[0] = value,
+                        "defw" => devices.geometry[1] = value,
+                        "defad" => devices.geometry[2] = value,
+                        "defas" => devices.geometry[3] = value,
+                        "reltol" => tolerances.relative = tolerances.relative.min(value),
+                        "vntol" => tolerances.volts = tolerances.volts.min(value),
+                        _ => tolerances.amperes = tolerances.amperes.min(value),
+                    }
+                }
                 _ if neutral.is_some()
                     && value.and_then(|text| self.real(text).ok()) != neutral =>
                 {
@@ -204,7 +284,10 @@ impl<'a> Builder<'a> {
                         "the option `{name}` changes the circuit, and is not supported"
                     ));
                 }
-                _ => self.log.pass_over(self.place, word),
+                _ if name.starts_with("itl") || UNFELT.contains(&name) => {
+                    self.log.pass_over(self.place, word)
+                }
+                _ => self.log.pass_over(self.place, &format!("the option {name}")),
             }
         }
         Ok(())

@@ -25,6 +25,8 @@ pub(super) struct Card {
 pub(super) struct Deck {
     pub title: String,
     pub cards: Vec<Card>,
+    /// A standard library of LTspice that is named and not there.
+    pub missing_library: Option<String>,
     text: String,
 }
 
@@ -272,6 +274,17 @@ impl Loader<'_> {
         {
             let beside_main = locate(name, main.parent().unwrap_or(Path::new("")));
             path = if beside_main.exists() { beside_main } else { path };
+        }
+        // LTspice names its standard libraries whether or not a model comes from them.
+        let file = name.rsplit(['/', '\\']).next().unwrap_or(name).to_lowercase();
+        if !path.exists()
+            && file
+                .strip_prefix("standard.")
+                .is_some_and(|kind| ["dio", "bjt", "mos", "jft"].contains(&kind))
+        {
+            self.log.pass_over(place, &format!("the missing library {file}"));
+            self.deck.missing_library = Some(file);
+            return;
         }
         // Reading a device or a pipe might never end.
         let is_odd = path.exists() && !path.is_file();

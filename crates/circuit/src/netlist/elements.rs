@@ -22,13 +22,11 @@ impl<'a> Builder<'a> {
             b'g' => return self.controlled(Kind::Transconductance, name, fields),
             b'h' => return self.controlled(Kind::Transresistance, name, fields),
             b'k' => return self.coupling(name, fields),
+            b'b' => return self.behavioural(name, fields),
+            b'd' | b'q' | b'm' => return self.semiconductor(name, fields),
+            b's' | b'w' => return self.switch(name, fields),
             b'a' => "code models",
-            b'b' => "behavioural sources",
-            b'd' => "diodes",
             b'j' => "junction field-effect transistors",
-            b'm' => "MOSFETs",
-            b'q' => "bipolar transistors",
-            b's' | b'w' => "switches",
             b'o' | b'p' | b't' | b'y' => "transmission lines",
             b'u' => "distributed RC lines and digital devices",
             b'z' => "MESFETs",
@@ -36,7 +34,7 @@ impl<'a> Builder<'a> {
             _ => return Err("this is no element or card; a comment starts with `*`".into()),
         };
         Err(format!(
-            "{devices} are not supported, only R, C, L, K, V, I, E, F, G, H and X elements"
+            "{devices} are not supported, only R, C, L, K, V, I, E, F, G, H, B, D, Q, M, S, W and X elements"
         ))
     }
 
@@ -63,9 +61,20 @@ impl<'a> Builder<'a> {
         let branch = self.network.branch_count;
         if kind.has_branch() {
             self.network.branch_count += 1;
+        }
+        if kind.has_branch() || kind == Kind::Resistor {
             self.copies.extend(copies.map(|copies| (number, copies)));
         }
-        self.network.elements.push(Element { kind, nodes, control: [GROUND; 2], value, branch });
+        let (is_driven, terminals, control) = (false, [0; 2], [GROUND; 2]);
+        self.network.elements.push(Element {
+            kind,
+            is_driven,
+            terminals,
+            nodes,
+            control,
+            value,
+            branch,
+        });
         number
     }
 
@@ -78,19 +87,16 @@ impl<'a> Builder<'a> {
     fn controlled(&mut self, kind: Kind, name: &str, mut fields: Tokens<'a>) -> Result<(), String> {
         const FORMS: [&str; 10] =
             ["poly", "value", "vol", "cur", "table", "tbl", "laplace", "freq", "chebyshev", "pwl"];
-        let nodes = self.nodes(&mut fields, "nodes")?;
+        let names = super::behavioural::node_names(&mut fields)?;
+        let nodes = names.map(|node| self.node(node));
         let _ = ["vcvs", "vccs", "cccs", "ccvs"].iter().any(|word| fields.take_word(word));
         // A node may be called `vol`, but then no bracket or `=` follows it.
         let mut after = fields.clone();
         let word = after.next().unwrap_or_default();
         let form = word.split('{').next().unwrap_or_default();
-        if FORMS.contains(&form)
-            && (word != form || after.rest().starts_with(['(', '{', '=', '\'']))
-        {
-            return Err(format!(
-                "{} sources are not supported, only a constant gain",
-                form.to_uppercase()
-            ));
+        let opens = word != form || after.rest().starts_with(['(', '{', '=', '\'']);
+        if FORMS.contains(&form) && opens && fields.rest().starts_with(form) {
+            return self.shaped(kind, name, names, form, fields);
         }
         let (mut control, mut sensed) = ([GROUND; 2], None);
         if kind.senses_current() {

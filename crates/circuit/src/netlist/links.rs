@@ -2,16 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use num_traits::Zero;
-use rustc_hash::{FxHashMap, FxHashSet};
-use tractable_model::{Input, Probe, Waveform};
+use num_traits::{One, Zero};
+use rustc_hash::FxHashSet;
+use tractable_linalg::Refereed;
 
 use super::builder::Builder;
 use super::log::Place;
 use crate::coupling::{Coupling, couple};
+use crate::devices::Sense;
 use crate::diagnostic::{list, suggestion};
-use crate::network::{GROUND, Kind};
-use crate::probe::{UNIT_INPUT, resolve};
+use crate::mna::Matrix;
+use crate::network::{Control, Dependence, GROUND, Kind};
+use crate::outputs::Outputs;
+use crate::probe::Definitions;
 
 pub(super) struct Link<'a> {
     place: Place,
@@ -32,6 +35,22 @@ pub(super) enum Target<'a> {
     },
     Current(String, f64),
     Output(&'a str),
+    /// A linear expression: its element, what it mentions, and the gains by their places in that.
+    Gains(u32, Vec<Sensed>, Vec<(usize, Refereed)>),
+    /// What a device senses.
+    Senses {
+        element: u32,
+        device: usize,
+        senses: Vec<Sensed>,
+    },
+}
+
+/// A voltage or a current that an element's card mentions.
+pub(super) enum Sensed {
+    Nodes([u32; 2]),
+    /// By the nodes' full names.
+    Voltage([String; 2]),
+    Current(String),
 }
 
 /// Why a link fails; none if the cause has been reported already.
@@ -48,8 +67,18 @@ impl<'a> Builder<'a> {
         self.links.push(Link { place: self.place, prefix: self.instance.prefix.clone(), target });
     }
 
+    /// What `v(a)`, `v(a,b)` or `i(element)` means in the current instance.
+    pub fn sensed(&self, text: &str) -> Sensed {
+        let inside = text[2..].strip_suffix(')').unwrap_or(&text[2..]);
+        if text.starts_with('i') {
+            return Sensed::Current(inside.into());
+        }
+        let (plus, minus) = inside.split_once(',').unwrap_or((inside, "0"));
+        Sensed::Voltage([plus, minus].map(|node| self.node_path(node)))
+    }
+
     /// Completes the network and the conditions, and returns the outputs of `.print`.
-    pub fn resolve_links(&mut self, parameters: &FxHashMap<String, f64>) -> Vec<Probe> {
+    pub fn resolve_links(&mut self, definitions: &Definitions) -> Vec<String> {
         // Nodes of refused elements are unknown, and errors about them would mislead.
         let is_complete = !self.log.has_errors();
         let (mut couplings, mut outputs) = (Couplings::default(), Vec::new());
@@ -61,6 +90,12 @@ impl<'a> Builder<'a> {
                     (Some(card), self.pair(card, &prefix, &names, &mut couplings))
                 }
                 _ if !is_complete || self.log.is_full() => continue,
+                Target::Gains(element, senses, gains) => {
+                    (Some(element), self.depend(element, &prefix, &senses, &gains))
+                }
+                Target::Senses { element, device, senses } => {
+                    (Some(element), self.connect(device, &prefix, &senses))
+                }
                 Target::Voltage { node, value, is_hint } => {
                     (None, self.set_voltage(&node, value, is_hint))
                 }
@@ -90,9 +125,10 @@ impl<'a> Builder<'a> {
                 "the inductance matrix of {names} is indefinite: no real inductors are coupled like \
                  this, and the currents can grow without bound"
             );
+            self.indefinite.get_or_insert_with(|| message.clone());
             self.log.notice(place, message);
         }
-        self.outputs(outputs, parameters)
+        self.outputs(outputs, definitions)
     }
 
     /// The element `name`, looked for in the instance `prefix` and then in those around it.
@@ -128,6 +164,65 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
+    /// The control that is meant, and its factor.
+    fn resolve(&self, prefix: &str, sensed: &Sensed) -> Result<(Control, Refereed), Failure> {
+        let (network, one) = (&self.network, Refereed::one());
+        let name = match sensed {
+            Sensed::Nodes(nodes) => return Ok((Control::Voltage(*nodes), one)),
+            Sensed::Voltage([plus, minus]) => {
+                return Ok((
+                    Control::Voltage([network.find_node(plus)?, network.find_node(minus)?]),
+                    one,
+                ));
+            }
+            Sensed::Current(name) => name,
+        };
+        let number = self.find(prefix, name)?;
+        let (element, share) =
+            (network.element(number), self.copies.get(&number).map_or(one, |&copies| one / copies));
+        match element.kind {
+            Kind::Resistor => Ok((Control::Voltage(element.nodes), share / network.value(element))),
+            kind if kind.has_branch() => Ok((Control::Current(number), share)),
+            _ => Err(Some(format!(
+                "the current of `{name}` cannot be sensed; put a voltage source of 0 V in series and name that"
+            ))),
+        }
+    }
+
+    fn depend(
+        &mut self,
+        element: u32,
+        prefix: &str,
+        senses: &[Sensed],
+        gains: &[(usize, Refereed)],
+    ) -> Result<(), Failure> {
+        let controls = senses
+            .iter()
+            .map(|sensed| self.resolve(prefix, sensed))
+            .collect::<Result<Vec<_>, _>>()?;
+        for &(k, gain) in gains {
+            let (control, factor) = controls[k];
+            let value = self.network.add_value(gain * factor);
+            self.network.dependences.push(Dependence {
+                element,
+                matrix: Matrix::Trailing,
+                control,
+                value,
+            });
+        }
+        Ok(())
+    }
+
+    fn connect(&mut self, device: usize, prefix: &str, senses: &[Sensed]) -> Result<(), Failure> {
+        for sensed in senses {
+            let (control, factor) = self.resolve(prefix, sensed)?;
+            self.network.devices[device]
+                .senses
+                .push(Sense { control, factor: factor.float().value() });
+        }
+        Ok(())
+    }
+
     fn pair(
         &self,
         card: u32,
@@ -142,7 +237,9 @@ impl<'a> Builder<'a> {
             let inductor = self.find(prefix, name)?;
             let element = network.element(inductor);
             if element.kind != Kind::Inductor || network.is_negative(element) {
-                return Err(Some(format!("`{name}` is not an inductor with a positive value")));
+                return Err(Some(format!(
+                    "`{name}` is not an inductor with a constant, positive value"
+                )));
             }
             for &(other, other_name) in &earlier {
                 let inductors = [other.min(inductor), other.max(inductor)];
@@ -175,20 +272,15 @@ impl<'a> Builder<'a> {
 
     fn set_current(&mut self, name: &str, value: f64) -> Result<(), Failure> {
         let number = self.network.find_element(name)?;
-        if self.network.element(number).kind != Kind::Inductor {
+        if !matches!(self.network.element(number).kind, Kind::Inductor | Kind::Flux) {
             return Err(Some(format!("`{name}` is no inductor, so its current cannot be set")));
         }
         self.conditions.currents.push((number, value));
         Ok(())
     }
 
-    fn outputs(
-        &mut self,
-        texts: Vec<(Place, &str)>,
-        parameters: &FxHashMap<String, f64>,
-    ) -> Vec<Probe> {
-        let (mut probes, unit) = (Vec::new(), self.inputs.len());
-        let network = &self.network;
+    fn outputs(&mut self, texts: Vec<(Place, &str)>, definitions: &Definitions) -> Vec<String> {
+        let (mut names, network) = (Vec::new(), &self.network);
         for (place, text) in texts {
             let voltages = network.nodes.iter().skip(1).map(|node| format!("v({node})"));
             let branches = network.numbered().filter(|(_, element)| element.kind.has_branch());
@@ -203,24 +295,17 @@ impl<'a> Builder<'a> {
                 ],
             };
             for text in expanded {
-                match resolve(network, parameters, &text) {
-                    Ok((mut probe, constant)) => {
-                        probe.inputs.extend((constant != 0.0).then_some((unit, constant)));
-                        probes.push(probe);
-                    }
-                    Err(error) if error.is_unsupported => {
-                        let heading = "left out, as an output must be linear in v(...) and i(...)";
-                        self.log.tally(place, heading, &error.name);
-                    }
+                match Outputs::default().add(network, definitions, &text) {
+                    Ok(()) => names.push(text),
+                    Err(error) if error.is_unsupported => self.log.tally(
+                        place,
+                        "left out, as such outputs are not supported",
+                        &error.name,
+                    ),
                     Err(error) => self.log.error(place, error.to_string()),
                 }
             }
         }
-        if probes.iter().flat_map(|probe| &probe.inputs).any(|term| term.0 == unit) {
-            self.inputs.push(Input::new(UNIT_INPUT, Waveform::constant(1.0)));
-        }
-        let mut seen = FxHashSet::default();
-        probes.retain(|probe| seen.insert(probe.name.clone()));
-        probes
+        names
     }
 }

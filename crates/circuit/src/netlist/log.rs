@@ -9,7 +9,7 @@ use crate::{Diagnostic, ReadError};
 const SHOWN_ERRORS: usize = 20;
 
 /// A line of one of the log's files. Line 0 is the whole file.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Place {
     pub file: u32,
     pub line: u32,

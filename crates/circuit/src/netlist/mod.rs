@@ -1,6 +1,7 @@
 //! The netlist reader. Files become a deck of cards, the cards are sorted into subcircuits, and the
 //! builder expands those into a flat network.
 
+mod behavioural;
 mod builder;
 mod controls;
 mod deck;
@@ -8,10 +9,14 @@ mod decode;
 mod elements;
 mod links;
 mod log;
+mod models;
 mod outline;
+mod parasitics;
 mod passive;
 mod scope;
+mod semiconductors;
 mod sources;
+mod symbolic;
 mod tokens;
 
 use std::io::Read;

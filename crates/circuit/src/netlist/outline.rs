@@ -59,7 +59,11 @@ impl<'a> Outline<'a> {
 
     /// `block` and those that its definition lies in, innermost first.
     pub fn enclosing(&self, block: usize) -> impl Iterator<Item = &Block<'a>> + Clone {
-        std::iter::successors(Some(&self.blocks[block]), |inner| Some(&self.blocks[inner.parent?]))
+        self.enclosing_numbers(block).map(|number| &self.blocks[number])
+    }
+
+    pub fn enclosing_numbers(&self, block: usize) -> impl Iterator<Item = usize> + Clone {
+        std::iter::successors(Some(block), |&inner| self.blocks[inner].parent)
     }
 
     pub fn subcircuit(&self, block: usize, name: &str) -> Option<usize> {

@@ -3,9 +3,11 @@
 use num_traits::{One, Zero};
 use tractable_linalg::Refereed;
 
+use super::behavioural::{Behaviour, Quantity, Text, node_names};
 use super::builder::Builder;
 use super::deck::Card;
 use super::elements::unsupported;
+use super::parasitics::Parasitics;
 use super::scope::plain_number;
 use super::tokens::{Tokens, assignments};
 use crate::network::Kind;
@@ -16,8 +18,10 @@ const INERT: [&str; 15] = [
     "bv_max", "dev",
 ];
 
-/// Parasitics, which are absent when zero.
-const PARASITIC: [&str; 8] = ["rser", "lser", "rpar", "cpar", "vc1", "vc2", "il1", "il2"];
+/// Coefficients of a voltage or a current, which are supported only when zero.
+const NONLINEAR: [&str; 4] = ["vc1", "vc2", "il1", "il2"];
+
+type Pairs<'a> = Vec<(&'a str, &'a str)>;
 
 /// What a card and its model say, with the card's word last.
 #[derive(Default)]
@@ -36,6 +40,7 @@ struct Description<'a> {
     width: Option<Refereed>,
     shortening: Refereed,
     narrowing: Refereed,
+    parasitics: Parasitics,
 }
 
 impl<'a> Builder<'a> {
@@ -45,7 +50,8 @@ impl<'a> Builder<'a> {
         name: &str,
         mut fields: Tokens<'a>,
     ) -> Result<(), String> {
-        let nodes = self.nodes(&mut fields, "nodes and a value")?;
+        let names = node_names(&mut fields).map_err(|cause| cause + " and a value")?;
+        let mut nodes = names.map(|node| self.node(node));
         let typed = plain_number(fields.rest()).filter(|_| self.instance.multiplier.is_none());
         let (mut copies, mut initial) = (None, None);
         let value = if let Some(typed) = typed {
@@ -55,9 +61,17 @@ impl<'a> Builder<'a> {
                 .entry(typed.to_bits())
                 .or_insert_with(|| network.add_value(Refereed::from_decimal(typed)))
         } else {
+            if let Some((quantity, text, rest)) = self.varying_value(kind, &fields) {
+                return self.varying(
+                    Behaviour { name, nodes: names, quantity, copies: None },
+                    text,
+                    &rest,
+                );
+            }
             let description = self.describe(kind, fields)?;
             copies = self.copies(description.multiplier)?;
             initial = description.initial.map(|text| self.real(text)).transpose()?;
+            nodes = self.surround(name, nodes, &description.parasitics, copies)?;
             let Some(value) = self.value_of(&description)? else {
                 self.log.tally(
                     self.place,
@@ -87,10 +101,69 @@ impl<'a> Builder<'a> {
         }
         if let Some(initial) = initial {
             self.conditions.elements.push((number, initial));
-            if self.settings.transient.is_some_and(|transient| !transient.uic) {
-                let heading = "IC= has no effect without UIC on the .tran card";
-                self.log.tally(self.place, heading, &self.network.names[number]);
+            self.note_initial_condition(number);
+        }
+        Ok(())
+    }
+
+    pub fn note_initial_condition(&mut self, number: u32) {
+        if self.settings.transient.is_some_and(|transient| !transient.uic) {
+            let heading = "IC= has no effect without UIC on the .tran card";
+            self.log.tally(self.place, heading, &self.network.names[number]);
+        }
+    }
+
+    /// If the card gives a charge, a flux or a value that varies: that, and the other parameters.
+    fn varying_value(
+        &mut self,
+        kind: Kind,
+        fields: &Tokens<'a>,
+    ) -> Option<(Quantity, &'a str, Pairs<'a>)> {
+        let (quantity, keys): (_, &[_]) = match kind {
+            Kind::Resistor => (Quantity::Resistance, &["r", "resistance", "value"]),
+            Kind::Capacitor => (Quantity::Capacitance, &["c", "cap", "capacitance", "value"]),
+            _ => (Quantity::Inductance, &["l", "inductance", "value"]),
+        };
+        let mut fields = fields.clone();
+        let bare = fields.positional();
+        let mut pairs = assignments(fields.rest()).ok()?;
+        pairs.extend(bare.map(|text| ("value", text)));
+        let (place, quantity) =
+            pairs.iter().enumerate().find_map(|(place, &(key, text))| match (key, kind) {
+                ("q", Kind::Capacitor) => Some((place, Quantity::Charge)),
+                ("flux", Kind::Inductor) => Some((place, Quantity::Flux)),
+                _ => (keys.contains(&key) && text.contains(['(', 't']) && self.varies(text))
+                    .then_some((place, quantity)),
+            })?;
+        Some((quantity, pairs.remove(place).1, pairs))
+    }
+
+    fn varying(
+        &mut self,
+        mut behaviour: Behaviour,
+        text: &str,
+        rest: &[(&str, &str)],
+    ) -> Result<(), String> {
+        let (mut own, mut initial) = (None, None);
+        for &(key, text) in rest {
+            match key {
+                "m" => own = Some(text),
+                "ic" if behaviour.quantity != Quantity::Resistance => {
+                    initial = Some(self.real(text)?)
+                }
+                _ if INERT.contains(&key) => {}
+                _ => {
+                    return Err(format!(
+                        "the parameter `{key}` is not supported beside an expression that varies"
+                    ));
+                }
             }
+        }
+        behaviour.copies = self.copies(own)?;
+        let number = self.behave(behaviour, Text::Expression(text))?;
+        if let Some(initial) = initial {
+            self.conditions.elements.push((number, initial));
+            self.note_initial_condition(number);
         }
         Ok(())
     }
@@ -129,7 +202,10 @@ impl<'a> Builder<'a> {
                 ("scale", _) => description.scales[1] = Some(self.exact(text)?),
                 ("temp", _) => description.temperature = Some(self.exact(text)?),
                 ("dtemp", _) => description.warming = self.exact(text)?,
-                _ => self.apply_common(key, text, &mut description)?,
+                _ => match description.parasitics.named(kind, key) {
+                    Some(value) => *value = self.exact(text)?,
+                    None => self.apply_common(key, text, &mut description)?,
+                },
             }
         }
         Ok(description)
@@ -190,7 +266,7 @@ impl<'a> Builder<'a> {
                 }
             }
             _ if INERT.contains(&key) => {}
-            _ if PARASITIC.contains(&key) && self.real(text) == Ok(0.0) => {}
+            _ if NONLINEAR.contains(&key) && self.real(text) == Ok(0.0) => {}
             _ => return Err(unsupported(key)),
         }
         Ok(())

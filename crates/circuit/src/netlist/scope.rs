@@ -3,14 +3,14 @@
 //! A parameter may be used before it is defined. A subcircuit sees its own parameters, then those
 //! of the instances that it lies in.
 
-use rustc_hash::FxHashMap;
 use tractable_model::expr::{Constant, Dialect, Expr, Interpreter, Op, spice_number};
 
 use super::log::{Log, Place};
 use super::outline::{Block, Formula};
+use crate::probe::Definitions;
 
 /// How deep definitions may refer to later ones, and functions call each other.
-const MAX_DEPTH: usize = 100;
+pub(super) const MAX_DEPTH: usize = 100;
 
 #[derive(Clone, Copy)]
 enum State {
@@ -63,20 +63,75 @@ impl<'a> Scopes<'a> {
         self.frames.pop()?.given.iter().find(|given| !given.2).map(|given| given.0)
     }
 
-    pub fn top_level(&self) -> FxHashMap<String, f64> {
+    pub fn top_level(&self) -> Definitions {
         let frame = &self.frames[0];
         let value = |(&name, &k): (&&str, &usize)| match frame.states[k] {
             State::Done(constant) => Some((name.to_owned(), constant.value())),
             _ => None,
         };
-        frame.block.parameters.iter().filter_map(value).collect()
+        let function = |(&name, &k): (&&str, &usize)| {
+            let Formula { arguments, text, .. } = &frame.block.formulas[k];
+            (
+                name.to_owned(),
+                (
+                    arguments.iter().flatten().map(|&name| name.to_owned()).collect(),
+                    (*text).to_owned(),
+                ),
+            )
+        };
+        let (parameters, functions) = (&frame.block.parameters, &frame.block.functions);
+        Definitions {
+            parameters: parameters.iter().filter_map(value).collect(),
+            functions: functions.iter().map(function).collect(),
+        }
     }
 
     /// The value of `text` in the innermost scope. It is always a number.
     pub fn evaluate(&mut self, text: &str) -> Result<Constant, String> {
+        self.evaluate_in(self.frames[self.frames.len() - 1].block, text)
+    }
+
+    /// The same in the innermost instance of `block`.
+    pub fn evaluate_in(&mut self, block: &Block, text: &str) -> Result<Constant, String> {
         let text = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(text);
-        let level = self.frames.len() - 1;
+        let level = self
+            .frames
+            .iter()
+            .rposition(|frame| std::ptr::eq(frame.block, block))
+            .unwrap_or(self.frames.len() - 1);
         finite(text, self.interpret(text, level, None, &[])?)
+    }
+
+    /// The parameter `name` in the innermost scope.
+    pub fn lookup(&mut self, name: &str) -> Result<Option<Constant>, String> {
+        Evaluation { level: self.frames.len() - 1, scopes: self, defining: None, locals: &[] }
+            .name(name)
+    }
+
+    /// The function `name` in the innermost scope, which is to be given `count` arguments.
+    pub fn function(&self, name: &str, count: usize) -> Result<Option<&'a Formula<'a>>, String> {
+        self.function_at(self.frames.len() - 1, name, count)
+    }
+
+    fn function_at(
+        &self,
+        level: usize,
+        name: &str,
+        count: usize,
+    ) -> Result<Option<&'a Formula<'a>>, String> {
+        let mut blocks = self.frames[..=level].iter().rev().map(|frame| frame.block);
+        let formula = blocks.find_map(|block| Some(&block.formulas[*block.functions.get(name)?]));
+        match formula.map(|formula| formula.arguments.as_ref().map_or(0, Vec::len)) {
+            Some(wanted) if wanted != count => {
+                Err(format!("`{name}` is defined with {wanted} arguments, and given {count}"))
+            }
+            _ => Ok(formula),
+        }
+    }
+
+    pub fn known_names(&self) -> impl Iterator<Item = String> {
+        let formulas = self.frames.iter().flat_map(|frame| frame.block.formulas.iter().take(1000));
+        formulas.map(|formula| formula.name.to_owned())
     }
 
     fn interpret(
@@ -174,34 +229,22 @@ impl Interpreter for Evaluation<'_, '_> {
             _ if is_own => Err(circular()),
             "temper" => Ok(self.scopes.temperature),
             _ if name == "time" || name == "hertz" || name.ends_with(')') => {
-                Err(format!("values that depend on `{name}` are not supported"))
+                Err(format!("this value must be constant, and cannot depend on `{name}`"))
             }
             _ => Ok(None),
         }
     }
 
     fn call(&mut self, name: &str, arguments: &[Constant]) -> Result<Option<Constant>, String> {
-        let mut blocks = self.scopes.frames[..=self.level].iter().rev().map(|frame| frame.block);
-        let Some(formula) =
-            blocks.find_map(|block| Some(&block.formulas[*block.functions.get(name)?]))
-        else {
+        let Some(formula) = self.scopes.function_at(self.level, name, arguments.len())? else {
             return Ok(None);
         };
         let names = formula.arguments.as_deref().unwrap_or_default();
-        if names.len() != arguments.len() {
-            return Err(format!(
-                "`{name}` is defined with {} arguments, and given {}",
-                names.len(),
-                arguments.len()
-            ));
-        }
         let locals: Vec<_> = names.iter().copied().zip(arguments.iter().copied()).collect();
         self.scopes.interpret(formula.text, self.level, None, &locals).map(Some)
     }
 
     fn known_names(&self) -> Vec<String> {
-        let frames = self.scopes.frames[..=self.level].iter();
-        let names = frames.flat_map(|frame| frame.block.formulas.iter().take(1000));
-        names.map(|formula| formula.name.to_owned()).collect()
+        self.scopes.known_names().collect()
     }
 }

@@ -4,6 +4,7 @@ use tractable_model::{Exponential, Input, Modulated, PiecewiseLinear, Pulse, Sin
 
 use super::builder::Builder;
 use super::elements::unsupported;
+use super::parasitics::Parasitics;
 use super::tokens::Tokens;
 use crate::network::Kind;
 
@@ -21,6 +22,7 @@ struct Parts<'a> {
     repeat_from: Option<f64>,
     delay: Option<f64>,
     multiplier: Option<&'a str>,
+    parasitics: Parasitics,
 }
 
 impl<'a> Builder<'a> {
@@ -29,7 +31,7 @@ impl<'a> Builder<'a> {
         if fields.peek().is_none() {
             self.log.tally(self.place, "a source without a value is 0", name);
         }
-        let mut parts = self.parts(fields)?;
+        let mut parts = self.parts(kind, fields)?;
         let copies = self.copies(parts.multiplier)?;
         let factor =
             copies.filter(|_| kind == Kind::CurrentSource).map_or(1.0, |m| m.float().value());
@@ -44,13 +46,14 @@ impl<'a> Builder<'a> {
                 (waveform.map_err(|cause| format!("{}: {cause}", shape.to_uppercase()))?, dc)
             }
         };
+        let nodes = self.surround(name, nodes, &parts.parasitics, copies)?;
         let number = self.add(name, kind, nodes, self.inputs.len() as u32, copies);
         self.inputs.push(Input::new(&self.network.names[number], waveform));
         self.conditions.dc.push(dc);
         Ok(())
     }
 
-    fn parts(&mut self, mut fields: Tokens<'a>) -> Result<Parts<'a>, String> {
+    fn parts(&mut self, kind: Kind, mut fields: Tokens<'a>) -> Result<Parts<'a>, String> {
         let mut parts = Parts { dc: self.single(&mut fields, "the DC value")?, ..Parts::default() };
         while let Some(word) = fields.next() {
             let is_assigned = fields.take_word("=");
@@ -84,9 +87,11 @@ impl<'a> Builder<'a> {
                 "r" => parts.repeat_from = Some(self.single(&mut fields, "`r`")?.unwrap_or(0.0)),
                 "td" => parts.delay = Some(self.real(fields.next().unwrap_or_default())?),
                 "m" => parts.multiplier = Some(fields.next().unwrap_or_default()),
-                "rser" | "cpar" if fields.next().is_some_and(|text| self.real(text) == Ok(0.0)) => {
+                _ if is_assigned => {
+                    let value =
+                        parts.parasitics.named(kind, word).ok_or_else(|| unsupported(word))?;
+                    *value = self.exact(fields.next().unwrap_or_default())?;
                 }
-                _ if is_assigned => return Err(unsupported(word)),
                 _ if UNSUPPORTED.contains(&word) => {
                     return Err(format!("{} is not supported", word.to_uppercase()));
                 }

@@ -123,7 +123,7 @@ fn check(family: Family, seed: u64, count: usize) {
             assert_eq!(circuit.operating_point().is_ok(), truth.has_operating_point, "{text}");
         }
         by_index[analysis.index().map_or(4, |index| index.min(3))] += 1;
-        let rounded = Chain::new(&circuit.system().pencil().to_rounded());
+        let rounded = Chain::new(&circuit.linear_system().unwrap().pencil().to_rounded());
         if ranks(&rounded) != truth.ranks {
             println!("wrong in floating point: {text}");
             wrong += 1;

@@ -8,7 +8,7 @@ use crate::{assert_at_rest, circuit, notices};
 fn the_equations_are_classical_and_symmetric() {
     let rlc =
         circuit("V1 In 0 1 | L1 in a 4 | R1 a b 2 | C1 b 0 3 | L2 b 0 9 | K1 L1 L2 0.5 | I1 a b 1");
-    let system = rlc.system();
+    let system = rlc.linear_system().unwrap();
     assert!(system.unknowns().iter().eq(["v(in)", "v(a)", "v(b)", "i(v1)", "i(l1)", "i(l2)"]));
     let (leading, trailing) = (system.pencil().leading(), system.pencil().trailing());
     assert!(leading.triplets().eq([
@@ -86,7 +86,7 @@ fn a_multiplier_means_copies_in_parallel() {
     let expected = ["a", "b"].map(|name| (name, crate::read(&copies, &point, name)));
     assert_at_rest(&circuit(&format!("X1 a b part m=3 | {part}")), &expected);
     let reactive = circuit("C1 a 0 2 m=3 | L1 a 0 6 m=3");
-    assert_eq!(reactive.system().pencil().leading().values(), [6.0, -2.0]);
+    assert_eq!(reactive.linear_system().unwrap().pencil().leading().values(), [6.0, -2.0]);
 }
 
 /// The values are those that ngspice 39 prints.
@@ -106,7 +106,7 @@ fn waveforms_have_ngspices_defaults() {
         ("dc=4 ac=1", 1.0, 4.0),
     ] {
         let source = circuit(&format!("V1 a 0 {source} | R1 a 0 1 | .tran 0.5 10"));
-        let found = source.system().inputs()[0].waveform.value(time);
+        let found = source.linear_system().unwrap().inputs()[0].waveform.value(time);
         assert!((found - value).abs() < 1e-5, "{found} != {value}");
     }
 }
@@ -122,17 +122,13 @@ fn tran_and_print_are_read() {
     assert_eq!(transient(".tran 0 {2*t} {t} 1m"), (None, 8.0, 4.0, false));
 
     let names =
-        |circuit: &Circuit| circuit.probes().into_iter().map(|p| p.name).collect::<Vec<_>>();
+        |circuit: &Circuit| circuit.printed().names().iter().map(String::from).collect::<Vec<_>>();
     assert_eq!(names(&circuit("V1 a 0 1 | R1 a 0 1 | .print ac vdb(a)")), ["v(a)", "i(v1)"]);
     let printed = circuit(
         "V1 a 0 1 | R1 a b 1 | R2 b 0 1 | .print tran format=csv V(a, b), I(V1) {v(b) + 2} p(r1)",
     );
     assert_eq!(names(&printed), ["v(a,b)", "i(v1)", "{v(b)+2}"]);
-    assert_at_rest(&printed, &[("{v(b) + 2}", 2.5)]);
-    assert_eq!(
-        notices(&printed),
-        ["line 5: left out, as an output must be linear in v(...) and i(...): p(r1)"]
-    );
+    assert_eq!(notices(&printed), ["line 5: left out, as such outputs are not supported: p(r1)"]);
 }
 
 #[test]

@@ -1,0 +1,319 @@
+//! The search for a nonlinear circuit's state of rest, or for where it lands after a jump.
+//!
+//! Newton's method linearizes each device at a point of its own, which follows the unknowns only as
+//! fast as the device allows (Nagel 1975). Where that fails, it is led to the solution along a family
+//! of easier circuits.
+
+use tractable_integrate::Checkpoint;
+use tractable_linalg::{Factor, Solve, SparseFactors, SparseMatrix};
+use tractable_model::{Dae, Jacobians, Piece, Point, Scratch};
+
+use super::{Stamped, Work, nearby, scatter_into};
+
+/// The iterations for an attempt from afar, and for one from a neighbouring solution.
+const LONG: usize = 150;
+const SHORT: usize = 30;
+
+/// The most circuits of one family that are tried.
+const MOST_STAGES: usize = 400;
+
+/// A step that is this small, relative to the unknown and in volts or amperes, ends an attempt.
+const SETTLED: [f64; 2] = [1e-7, 1e-11];
+
+/// A circuit of one of the families.
+#[derive(Clone, Copy)]
+struct Stage<'a> {
+    /// The sources' share of their values.
+    share: f64,
+    /// A conductance from each node to its voltage in `anchor`, which is empty for the ground.
+    shunt: f64,
+    anchor: &'a [f64],
+}
+
+const WANTED: Stage = Stage { share: 1.0, shunt: 0.0, anchor: &[] };
+
+/// The same in a leap, where only voltages count. Dividing by its length magnifies rounding.
+const LANDED: [f64; 2] = [1e-5, 1e-6];
+
+/// An implicit Euler step to the time `t`, from these charges and with these switches.
+struct Leap {
+    t: f64,
+    length: f64,
+    charges: Vec<f64>,
+    switches: Vec<f64>,
+}
+
+pub(crate) struct Search<'a> {
+    stamped: &'a Stamped,
+    /// The sources' values.
+    levels: &'a [f64],
+    /// The unknowns whose equations give way to a value.
+    held: Vec<Option<f64>>,
+    /// Where each device is linearized.
+    points: Vec<f64>,
+    leap: Option<Leap>,
+    jacobians: Jacobians,
+    factors: Option<SparseFactors>,
+    scratch: Scratch,
+    /// The unknowns that last kept an attempt from ending.
+    pub restless: Vec<usize>,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(stamped: &'a Stamped, levels: &'a [f64], holds: &[(usize, f64)]) -> Self {
+        let mut held = vec![None; stamped.order()];
+        holds.iter().for_each(|&(unknown, value)| held[unknown] = Some(value));
+        let (jacobians, scratch) = (stamped.jacobian_patterns(), Scratch::default());
+        Self {
+            stamped,
+            levels,
+            held,
+            points: Vec::new(),
+            leap: None,
+            jacobians,
+            factors: None,
+            scratch,
+            restless: Vec::new(),
+        }
+    }
+
+    /// The unknowns one implicit Euler step of this `length` after `from`. Of several solutions, it is
+    /// the one that small capacitors at the nodes would lead to.
+    pub fn leap(stamped: &Stamped, from: &Checkpoint, length: f64) -> Option<Vec<f64>> {
+        let (t, mut piece) = (from.t + length, Piece::default());
+        piece.switches.clone_from(&from.switches);
+        let mut charges = vec![0.0; stamped.constant.of_charges.rows()];
+        if from.state.len() != stamped.order() {
+            return None;
+        }
+        stamped.charges_into(
+            Point::new(from.t, &from.state, &[]).on(&piece),
+            &mut charges,
+            &mut Scratch::default(),
+        );
+        let levels: Vec<_> =
+            stamped.linear.inputs().iter().map(|input| input.waveform.value(t)).collect();
+        let mut search = Search::new(stamped, &levels, &[]);
+        search.leap = Some(Leap { t, length, charges, switches: piece.switches });
+        search.relax(from.state.clone())
+    }
+
+    /// A state of rest, sought first near `guess` if there is one.
+    pub fn solve(&mut self, guess: Option<Vec<f64>>) -> Option<Vec<f64>> {
+        let near_guess = guess.and_then(|guess| self.resume(&guess, WANTED, LONG));
+        let mut found = near_guess
+            .or_else(|| self.begin(WANTED))
+            .or_else(|| self.step_shunts())
+            .or_else(|| self.step_sources())
+            .or_else(|| {
+                self.begin(Stage { shunt: 1.0, ..WANTED }).and_then(|start| self.relax(start))
+            })?;
+        // Adding zero turns -0 into 0.
+        found.iter_mut().for_each(|x| *x += 0.0);
+        Some(found)
+    }
+
+    /// The largest residual at `x` relative to the largest sum of terms, with each equation scaled to
+    /// its largest coefficient.
+    pub fn relative_residual(&mut self, x: &[f64]) -> f64 {
+        self.points = self.stamped.work(0.0, x, &mut self.scratch).senses.to_vec();
+        let (residual, matrix, _) = self.linearize(x, WANTED, false);
+        let (mut sizes, mut units) = (
+            residual.iter().map(|r| r.abs()).collect::<Vec<_>>(),
+            vec![f64::MIN_POSITIVE; x.len()],
+        );
+        for (i, j, entry) in matrix.triplets() {
+            sizes[i] += (entry * x[j]).abs();
+            units[i] = units[i].max(entry.abs());
+        }
+        let largest =
+            |v: &[f64]| v.iter().zip(&units).map(|(v, unit)| (v / unit).abs()).fold(0.0, f64::max);
+        largest(&residual) / largest(&sizes).max(f64::MIN_POSITIVE)
+    }
+
+    /// An attempt from nothing, with the junctions about to conduct.
+    fn begin(&mut self, stage: Stage) -> Option<Vec<f64>> {
+        let zeros = vec![0.0; self.held.len()];
+        // An expression may be undefined or flat where everything is zero.
+        let has_formulas =
+            self.stamped.devices().any(|(law, _)| matches!(law, crate::devices::Law::Formula(_)));
+        let others =
+            [1e-2, 1.0].into_iter().filter(|_| has_formulas).map(|share| nearby(&zeros, share));
+        std::iter::once(zeros.clone()).chain(others).find_map(|start| {
+            self.points = self.stamped.work(0.0, &start, &mut self.scratch).senses.to_vec();
+            self.stamped
+                .devices()
+                .for_each(|(law, seat)| law.first_guess(&mut self.points[seat.senses.clone()]));
+            self.iterate(start, stage, LONG)
+        })
+    }
+
+    fn resume(&mut self, start: &[f64], stage: Stage, most: usize) -> Option<Vec<f64>> {
+        self.points = self.stamped.work(0.0, start, &mut self.scratch).senses.to_vec();
+        self.iterate(start.to_vec(), stage, most)
+    }
+
+    /// Follows the solution while a parameter goes from 0 to 1, in steps that adapt.
+    fn follow(&mut self, stage: impl Fn(f64) -> Stage<'static>) -> Option<Vec<f64>> {
+        let (mut x, mut reached, mut step) = (self.begin(stage(0.0))?, 0.0, 0.05_f64);
+        for _ in 0..MOST_STAGES {
+            let next = (reached + step).min(1.0);
+            match self.resume(&x, stage(next), SHORT) {
+                Some(found) if next == 1.0 => return self.resume(&found, WANTED, LONG),
+                Some(found) => (x, reached, step) = (found, next, 1.5 * step),
+                None if step < 1e-4 => break,
+                None => step /= 4.0,
+            }
+        }
+        None
+    }
+
+    /// Gmin stepping: every node has a conductance to the ground, which falls from 1 S to 1e-14 S.
+    fn step_shunts(&mut self) -> Option<Vec<f64>> {
+        self.follow(|progress| Stage { shunt: 1e-14_f64.powf(progress), ..WANTED })
+    }
+
+    fn step_sources(&mut self) -> Option<Vec<f64>> {
+        self.follow(|share| Stage { share, shunt: 1e-12, ..WANTED })
+    }
+
+    /// Lets the circuit settle as if each node had a capacitor. Unlike the other families, that gets
+    /// past a fold, where a solution ends and the circuit jumps to another.
+    fn relax(&mut self, mut x: Vec<f64>) -> Option<Vec<f64>> {
+        let mut shunt = 1.0;
+        for _ in 0..MOST_STAGES + 4 * self.stamped.seats.len() {
+            match self.resume(&x, Stage { share: 1.0, shunt, anchor: &x }, SHORT) {
+                Some(found) if shunt < 1e-14 => return self.resume(&found, WANTED, LONG),
+                Some(found) => (x, shunt) = (found, shunt / 2.0),
+                None if shunt > 1e6 => break,
+                None => shunt *= 8.0,
+            }
+        }
+        None
+    }
+
+    /// The residual at `x` and the matrix of the circuit whose devices are their tangents, and whether
+    /// any of those is taken elsewhere than at `x`. With `moves`, the devices' points first follow `x`.
+    fn linearize(
+        &mut self,
+        x: &[f64],
+        stage: Stage,
+        moves: bool,
+    ) -> (Vec<f64>, SparseMatrix, bool) {
+        let stamped = self.stamped;
+        let (t, switches) =
+            self.leap.as_ref().map_or((0.0, &[][..]), |leap| (leap.t, &leap.switches));
+        let mut work = stamped.work(t, x, &mut self.scratch);
+        let sensed = work.senses.to_vec();
+        if moves {
+            for (law, seat) in stamped.devices() {
+                law.limit(
+                    &self.points[seat.senses.clone()],
+                    &mut work.senses[seat.senses.clone()],
+                    &mut work.context,
+                );
+            }
+            self.points.copy_from_slice(work.senses);
+        }
+        work.senses.copy_from_slice(&self.points);
+        let Jacobians { by_rates, of_charges, by_unknowns, .. } = &mut self.jacobians;
+        let extend = |slopes: &[[u32; 2]], work: &mut Work| {
+            for (&[term, sense], slope) in slopes.iter().zip(&*work.slopes) {
+                work.values[term as usize] +=
+                    slope * (sensed[sense as usize] - self.points[sense as usize]);
+            }
+        };
+        let mut rates = vec![0.0; of_charges.rows()];
+        if let Some(leap) = &self.leap {
+            let count = stamped.seats.last().map_or(0, |last| last.charges.end);
+            stamped.charges::<true>(&mut work, switches);
+            extend(&stamped.charge_slopes, &mut work);
+            scatter_into(
+                &stamped.constant.of_charges,
+                &stamped.scatters[1],
+                work.slopes,
+                of_charges,
+            );
+            rates[..count].copy_from_slice(&work.values[..count]);
+            stamped.linear_charges_into(x, count, &mut rates);
+            rates
+                .iter_mut()
+                .zip(&leap.charges)
+                .for_each(|(rate, before)| *rate = (*rate - before) / leap.length);
+        }
+        stamped.flows::<true>(&mut work, switches);
+        scatter_into(&stamped.constant.by_rates, &stamped.scatters[0], work.values, by_rates);
+        for term in &stamped.capacitances {
+            work.values[term.flow] *= rates[term.charge];
+            work.slopes[term.slopes.clone()]
+                .iter_mut()
+                .for_each(|slope| *slope *= rates[term.charge]);
+        }
+        extend(&stamped.flow_slopes, &mut work);
+        scatter_into(&stamped.constant.by_unknowns, &stamped.scatters[2], work.slopes, by_unknowns);
+        let mut residual = vec![0.0; x.len()];
+        stamped.currents_into(x, work.values, &mut residual);
+        stamped.constant.by_rates.apply_add(1.0, &rates, &mut residual);
+        stamped.sources.iter().for_each(|(rows, input, _)| {
+            rows.add(stage.share * self.levels[*input as usize], &mut residual)
+        });
+
+        for &(row, node) in &stamped.shunts {
+            residual[row] += stage.shunt * (x[node] - stage.anchor.get(node).unwrap_or(&0.0));
+        }
+        let holds = self.held.iter().enumerate().filter_map(|(j, value)| Some((j, (*value)?)));
+        holds.clone().for_each(|(j, value)| residual[j] = x[j] - stage.share * value);
+        let leading = self
+            .leap
+            .as_ref()
+            .map(|leap| by_rates.multiply(of_charges).map(|entry| entry / leap.length));
+        let matrix = SparseMatrix::assemble(x.len(), x.len(), |add| {
+            let shunts = stamped.shunts.iter().map(|&(row, node)| (row, node, stage.shunt));
+            let entries = by_unknowns
+                .triplets()
+                .chain(leading.iter().flat_map(SparseMatrix::triplets))
+                .chain(shunts);
+            entries
+                .filter(|entry| self.held[entry.0].is_none())
+                .for_each(|(i, j, value)| add(i, j, value));
+            holds.clone().for_each(|(j, _)| add(j, j, 1.0));
+        });
+        (residual, matrix, sensed != self.points)
+    }
+
+    fn iterate(&mut self, mut x: Vec<f64>, stage: Stage, most: usize) -> Option<Vec<f64>> {
+        for round in 0..most {
+            let (residual, matrix, is_limited) = self.linearize(&x, stage, round > 0);
+            if let Some(undefined) = residual.iter().position(|r| !r.is_finite()) {
+                self.restless = vec![undefined];
+                return None;
+            }
+            let renewed = self
+                .factors
+                .take()
+                .and_then(|mut factors| factors.refactor(&matrix).ok().map(|()| factors));
+            let change =
+                self.factors.insert(renewed.or_else(|| matrix.factor().ok())?).solve(&residual);
+
+            self.restless.clear();
+            let ([relative, absolute], count) = if self.leap.is_some() {
+                (LANDED, self.stamped.network.nodes.len() - 1)
+            } else {
+                (SETTLED, x.len())
+            };
+            let tolerance = |j: usize| relative * x[j].abs() + absolute;
+            self.restless.extend(
+                (0..count).filter(|&j| change[j].is_nan() || change[j].abs() > tolerance(j)),
+            );
+            for (x, change) in x.iter_mut().zip(change) {
+                // A long chain of amplifiers can make the far end of a step overflow.
+                let reach = 1e3 * (1.0 + x.abs());
+                *x -= if change.is_nan() { 0.0 } else { change.clamp(-reach, reach) };
+            }
+            if self.restless.is_empty() && !is_limited {
+                return Some(x);
+            }
+        }
+        None
+    }
+}

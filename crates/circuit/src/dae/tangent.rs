@@ -1,0 +1,69 @@
+//! The linear circuit that a nonlinear one is near a point.
+
+use tractable_linalg::{Refereed, Scalar};
+use tractable_model::Scratch;
+
+use super::Stamped;
+use crate::devices::Sense;
+use crate::mna::Matrix;
+use crate::network::{Dependence, Network};
+
+impl Stamped {
+    /// The network with the devices' slopes at `x` and at rest as its dependences.
+    ///
+    /// Each slope counts as exact. Its stamps then cancel exactly wherever the wiring makes them, so
+    /// a junction's leakage is never lost beside a large conductance.
+    pub fn tangent(&self, t: f64, x: &[f64]) -> Network {
+        let mut network = Network::clone(&self.network);
+        let mut add = |element: u32, matrix: Matrix, sense: Sense, slope: f64| {
+            let slope = (slope * sense.factor).clamp(-1e100, 1e100);
+            if slope.abs() > 1e-100 {
+                let value = network.add_value(Refereed::from_f64(slope));
+                network.dependences.push(Dependence {
+                    element,
+                    matrix,
+                    control: sense.control,
+                    value,
+                });
+            }
+        };
+        let mut scratch = Scratch::default();
+        let mut work = self.work(t, x, &mut scratch);
+        self.flows::<true>(&mut work, &[]);
+        let (mut values, mut slopes) = (work.values.iter(), work.slopes.iter());
+        for device in &self.network.devices {
+            for (term, &value) in device.flows.iter().zip(&mut values) {
+                for (k, &slope) in device.reads(term).zip(&mut slopes) {
+                    add(
+                        term.element,
+                        Matrix::Trailing,
+                        device.senses[k],
+                        if term.rate_of.is_some() { 0.0 } else { slope },
+                    );
+                }
+                term.rate_of
+                    .inspect(|&k| add(term.element, Matrix::Leading, device.senses[k], value));
+            }
+        }
+        self.charges::<true>(&mut work, &[]);
+        let mut slopes = work.slopes.iter();
+        for device in &self.network.devices {
+            for term in &device.charges {
+                for (k, &slope) in device.reads(term).zip(&mut slopes) {
+                    add(term.element, Matrix::Leading, device.senses[k], slope);
+                }
+            }
+        }
+        network
+    }
+}
+
+/// A point near `x` at which nothing vanishes by chance.
+pub(crate) fn nearby(x: &[f64], share: f64) -> Vec<f64> {
+    // Multiples of the golden ratio are spread evenly, and no two are alike.
+    let spread = |k: usize| 0.5 + (0.618_033_988_749_895 * (k + 1) as f64).fract();
+    x.iter()
+        .enumerate()
+        .map(|(k, &x)| x + share * spread(k) * if x == 0.0 { 1.0 } else { x })
+        .collect()
+}

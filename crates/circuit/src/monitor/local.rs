@@ -1,0 +1,86 @@
+//! The analysis of a nonlinear circuit, through its linearization at one point.
+
+use tractable_chain::{Chain, Options};
+use tractable_model::Pencil;
+
+use super::{Analysis, Culprit, Effect};
+use crate::dae::{Stamped, nearby};
+use crate::devices::Law;
+use crate::network::Network;
+use crate::{Circuit, StartError};
+
+/// How far the points lie whose ranks count as the usual ones.
+const NEARBY: f64 = 1e-4;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Site {
+    pub critical_level: Option<usize>,
+}
+
+impl Site {
+    pub fn describe(self, has_operating_point: bool) -> String {
+        let place = if has_operating_point { "operating point" } else { "initial conditions" };
+        match self.critical_level {
+            None => format!("The circuit is nonlinear, and this holds at its {place}."),
+            Some(level) => format!(
+                "The circuit is nonlinear, and this holds around its {place}. That point itself is critical: \
+                 the rank at level {level} is different there, so solutions may end or branch at it."
+            ),
+        }
+    }
+}
+
+impl Circuit {
+    /// What makes a linearization of the circuit singular, if it is.
+    pub(crate) fn singularities(&self, network: &Network, pencil: &Pencil) -> Option<Vec<Culprit>> {
+        let chain = Chain::new(pencil);
+        (!chain.is_regular()).then(|| self.explain(network, chain).culprits)
+    }
+
+    /// What raises a nonlinear circuit's index at a point of its transient.
+    pub(crate) fn culprits_at(&self, t: f64, x: &[f64]) -> Vec<Culprit> {
+        let Some(network) = self.stamped.as_ref().map(|stamped| stamped.tangent(t, x)) else {
+            return Vec::new();
+        };
+        let culprits = network
+            .pencil()
+            .map(|pencil| self.explain(&network, Chain::new(&pencil)).culprits)
+            .unwrap_or_default();
+        culprits.into_iter().filter(|culprit| culprit.effect != Effect::NoOperatingPoint).collect()
+    }
+
+    pub(super) fn analyze_locally(&self, stamped: &Stamped, options: &Options) -> Analysis {
+        let linearize = |x: &[f64]| {
+            let network = stamped.tangent(0.0, x);
+            let chain = Chain::with_options(
+                &network.pencil().expect("slopes are bounded, and values were checked"),
+                options,
+            );
+            (network, chain)
+        };
+        let rest = self.operating_point();
+        let point = rest.clone().unwrap_or_else(|_| nearby(&self.stated_values(), NEARBY));
+        let (mut network, mut chain) = linearize(&point);
+        let mut critical_level = None;
+        // A semiconductor's slopes never vanish where that matters, but an expression's may.
+        if rest.is_ok()
+            && self.network.devices.iter().any(|device| matches!(device.law, Law::Formula(_)))
+        {
+            let around = linearize(&nearby(&point, NEARBY));
+            let (own, usual) = (chain.ranks(), around.1.ranks());
+            let agreed = own.iter().zip(usual).take_while(|(a, b)| a == b).count();
+            if own.get(agreed) < usual.get(agreed) {
+                critical_level = Some(agreed);
+                (network, chain) = around;
+            }
+        }
+        let mut analysis = self.explain(&network, chain);
+        analysis.site = Some(Site { critical_level });
+        analysis.has_operating_point = rest.is_ok();
+        analysis.culprits.retain(|culprit| culprit.effect != Effect::NoOperatingPoint);
+        if let (Err(StartError::NoOperatingPoint(culprits)), true) = (rest, analysis.is_regular()) {
+            analysis.culprits.extend(culprits);
+        }
+        analysis
+    }
+}

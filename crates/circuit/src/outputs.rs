@@ -1,0 +1,290 @@
+//! The curves that a simulation gives.
+//!
+//! The integrator supplies weighted sums of unknowns. Anything else is computed from those at each
+//! output time, so that a pole of `v(a)/i(v1)` cannot stop a run.
+
+use rustc_hash::FxHashSet;
+use tractable_model::expr::{Dialect, Expr, Graph, Interpreter, Node, Op, Tape};
+use tractable_model::{Names, Probe};
+
+use crate::dae::Meter;
+use crate::network::{Kind, Network};
+use crate::probe::{Definitions, resolve};
+use crate::{Circuit, ProbeError};
+
+/// How deep functions may call each other, and how often in all.
+const MAX_DEPTH: usize = 100;
+const MOST_CALLS: usize = 100_000;
+
+/// The chosen outputs of one circuit; see [`Circuit::outputs`].
+#[derive(Clone, Debug, Default)]
+pub struct Outputs {
+    pub(crate) names: Names,
+    /// What is asked of the integrator.
+    pub(crate) probes: Vec<Probe>,
+    pub(crate) meters: Vec<Meter>,
+    /// For each output, its first probe, and the expression of the time and the probes from there on
+    /// unless it is that probe. Empty if the outputs are all unknowns.
+    recipes: Vec<(usize, Option<Tape>)>,
+}
+
+impl Circuit {
+    /// The outputs that `.print` chooses, or else all unknowns.
+    pub fn printed(&self) -> Outputs {
+        if self.printed.is_empty() {
+            return Outputs {
+                names: self.unknowns().clone(),
+                probes: Probe::each(self.unknowns()),
+                ..Outputs::default()
+            };
+        }
+        self.outputs(&self.printed).expect("the outputs were checked when they were read")
+    }
+
+    /// The outputs with these `names`, in either letter case and without repeats.
+    ///
+    /// An output is `v(node)`, `v(node,node)`, `i(element)`, a transistor's terminal current such as
+    /// `ic(q1)` or `id(m1)`, or any expression of these and `time`. A node's bare name means its voltage.
+    ///
+    /// # Errors
+    /// If a name is none of these.
+    pub fn outputs(&self, names: &[impl AsRef<str>]) -> Result<Outputs, ProbeError> {
+        let (mut outputs, mut seen) = (Outputs::default(), FxHashSet::default());
+        for name in names.iter().map(|name| self.spelt_out(name.as_ref())) {
+            if seen.insert(name.split_whitespace().collect::<String>()) {
+                outputs.add(&self.network, &self.definitions, &name)?;
+            }
+        }
+        Ok(outputs)
+    }
+}
+
+impl Outputs {
+    /// The outputs' names, in lower case and without blanks.
+    pub fn names(&self) -> &Names {
+        &self.names
+    }
+
+    pub(crate) fn add(
+        &mut self,
+        network: &Network,
+        definitions: &Definitions,
+        text: &str,
+    ) -> Result<(), ProbeError> {
+        let (name, first) = (text.split_whitespace().collect::<String>(), self.probes.len());
+        let is_plain = |probe: &Probe| {
+            network.devices.is_empty() || (probe.derivatives.is_empty() && probe.inputs.is_empty())
+        };
+        let tape = match resolve(network, definitions, text) {
+            Ok(probe) if is_plain(&probe) => {
+                self.probes.push(probe);
+                None
+            }
+            _ => {
+                let mut reader = Reader {
+                    network,
+                    definitions,
+                    outputs: self,
+                    first,
+                    graph: Graph::default(),
+                    calls: Vec::new(),
+                    call_count: 0,
+                    has_wrong_name: false,
+                };
+                let root = reader.read(&with_terminals_inside(text));
+                let fail = |cause| ProbeError {
+                    name: name.clone(),
+                    cause,
+                    is_unsupported: !reader.has_wrong_name,
+                };
+                Some(reader.graph.compile(&[root.map_err(fail)?]))
+            }
+        };
+        self.names.push(name);
+        self.recipes.push((first, tape));
+        Ok(())
+    }
+
+    /// Whether the outputs are the probes themselves.
+    pub(crate) fn are_probes(&self) -> bool {
+        self.recipes.iter().all(|recipe| recipe.1.is_none())
+    }
+
+    /// Computes the outputs from the probes' values.
+    pub(crate) fn evaluate_into(
+        &self,
+        t: f64,
+        probed: &[f64],
+        row: &mut [f64],
+        [variables, scratch]: &mut [Vec<f64>; 2],
+    ) {
+        for (k, (first, tape)) in self.recipes.iter().enumerate() {
+            let Some(tape) = tape else {
+                row[k] = probed[*first];
+                continue;
+            };
+            variables.clear();
+            variables.push(t);
+            variables.extend(
+                &probed[*first..self.recipes.get(k + 1).map_or(probed.len(), |next| next.0)],
+            );
+            tape.evaluate_into(variables, &mut row[k..=k], scratch);
+        }
+    }
+}
+
+/// Rewrites `ic(q1)` and `@q1[ic]` as `i(q1@c)`, since only `v(...)` and `i(...)` may hold any name.
+fn with_terminals_inside(text: &str) -> String {
+    if let Some((device, quantity)) =
+        text.strip_prefix('@').and_then(|rest| rest.strip_suffix(']')?.split_once('['))
+    {
+        return match quantity {
+            "i" | "current" => format!("i({device})"),
+            "id" if device.rsplit('.').next().is_some_and(|own| own.starts_with('d')) => {
+                format!("i({device})")
+            }
+            _ => with_terminals_inside(&format!("{quantity}({device})")),
+        };
+    }
+    let (mut rewritten, mut rest) = (String::new(), text);
+    while let Some((before, after)) = rest.split_once('(') {
+        let stem = before.trim_end_matches(|c: char| c.is_alphanumeric() || c == '_');
+        match (&before[stem.len()..], after.split_once(')')) {
+            (word @ ("ib" | "ic" | "id" | "ie" | "ig" | "is"), Some((device, after))) => {
+                rewritten += &format!("{stem}i({device}@{})", &word[1..]);
+                rest = after;
+            }
+            _ => {
+                rewritten.extend([before, "("]);
+                rest = after;
+            }
+        }
+    }
+    rewritten + rest
+}
+
+/// Interprets an output as a graph whose variables are the time and the probes from `first` on.
+struct Reader<'a> {
+    network: &'a Network,
+    definitions: &'a Definitions,
+    outputs: &'a mut Outputs,
+    first: usize,
+    graph: Graph,
+    /// The arguments of the functions that are being expanded.
+    calls: Vec<Vec<(&'a str, Node)>>,
+    call_count: usize,
+    has_wrong_name: bool,
+}
+
+impl Reader<'_> {
+    fn read(&mut self, text: &str) -> Result<Node, String> {
+        Expr::parse(text, Dialect::Spice)
+            .and_then(|expression| expression.interpret(self))
+            .map_err(|error| error.message)
+    }
+
+    /// The current into an element's first terminal, or into the one whose letter follows `@`.
+    fn current(&mut self, text: &str) -> Result<Probe, String> {
+        let network = self.network;
+        let (name, letter) = text
+            .rsplit_once('@')
+            .map_or((text, None), |(name, letter)| (name, letter.bytes().next()));
+        let number = network.find_element(name).inspect_err(|_| self.has_wrong_name = true)?;
+        let element = network.element(number);
+        let currents = if element.kind == Kind::Device {
+            let ends = |part: u32| {
+                network.element(part).terminals.into_iter().zip([(part, false), (part, true)])
+            };
+            let at = |letter: u8| {
+                network
+                    .parts(number)
+                    .flat_map(ends)
+                    .filter(|end| end.0 == letter)
+                    .map(|end| end.1)
+                    .collect::<Vec<_>>()
+            };
+            let letters: &[u8] =
+                match network.names[number].rsplit('.').next().and_then(|own| own.bytes().next()) {
+                    Some(b'd') => b"a",
+                    Some(b'q') => b"cbes",
+                    _ => b"dgsb",
+                };
+            match letter.unwrap_or(letters[0]) {
+                letter if letters.contains(&letter) => at(letter),
+                _ => return Err(format!("`{name}` has no such terminal")),
+            }
+        } else if letter.is_some() {
+            return Err(format!("`{name}` is no transistor"));
+        } else {
+            match network.current_probe(number)? {
+                Some(probe)
+                    if network.devices.is_empty()
+                        || (probe.derivatives.is_empty() && probe.inputs.is_empty()) =>
+                {
+                    return Ok(probe);
+                }
+                _ => vec![(number, false)],
+            }
+        };
+        let meters = &mut self.outputs.meters;
+        let place =
+            meters.iter().position(|meter| meter.currents == currents).unwrap_or(meters.len());
+        meters.extend(
+            (place == meters.len()).then(|| Meter { name: format!("i({name})"), currents }),
+        );
+        Ok(Probe::new("", [(network.order() + place, 1.0)]))
+    }
+}
+
+impl Interpreter for Reader<'_> {
+    type Value = Node;
+
+    fn number(&mut self, value: f64) -> Node {
+        self.graph.constant(value)
+    }
+
+    fn apply(&mut self, op: Op, arguments: &[Node]) -> Node {
+        self.graph.apply(op, arguments)
+    }
+
+    fn name(&mut self, name: &str) -> Result<Option<Node>, String> {
+        if let Some(local) = self.calls.last().into_iter().flatten().find(|local| local.0 == name) {
+            return Ok(Some(local.1));
+        }
+        let mut probe = match name.strip_suffix(')').and_then(|call| call.split_once('(')) {
+            Some(("v", nodes)) => {
+                self.network.voltage_probe(nodes).inspect_err(|_| self.has_wrong_name = true)?
+            }
+            Some((_, element)) => self.current(element)?,
+            None if name == "time" => return Ok(Some(self.graph.variable(0))),
+            None => {
+                return Ok(self.definitions.parameters.get(name).map(|&value| self.number(value)));
+            }
+        };
+        probe.name = name.into();
+        self.outputs.probes.push(probe);
+        Ok(Some(self.graph.variable(self.outputs.probes.len() - self.first)))
+    }
+
+    fn call(&mut self, name: &str, arguments: &[Node]) -> Result<Option<Node>, String> {
+        let Some((names, text)) = self.definitions.functions.get(name) else { return Ok(None) };
+        self.call_count += 1;
+        if names.len() != arguments.len() {
+            return Err(format!(
+                "`{name}` is defined with {} arguments, and given {}",
+                names.len(),
+                arguments.len()
+            ));
+        } else if self.calls.len() == MAX_DEPTH || self.call_count > MOST_CALLS {
+            return Err("functions call each other too deep, or in a circle".into());
+        }
+        self.calls.push(names.iter().map(String::as_str).zip(arguments.iter().copied()).collect());
+        let value = self.read(text);
+        self.calls.pop();
+        value.map(Some)
+    }
+
+    fn known_names(&self) -> Vec<String> {
+        self.definitions.parameters.keys().cloned().collect()
+    }
+}

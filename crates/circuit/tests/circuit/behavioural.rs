@@ -1,0 +1,54 @@
+//! Elements that an expression describes.
+
+use crate::{assert_close, at_rest, circuit};
+
+const CONTROLS: &str = "VA a 0 2 | VB b 0 3 | RA a 0 -1 | RB b 0 -1 | RO out 0 1";
+
+#[test]
+fn every_spelling_of_a_product_is_the_same() {
+    for source in [
+        "B1 out 0 V=1+v(a)*v(b)",
+        "B1 0 out I = { 1 + V(a, 0) * I(VB) }",
+        "B1 out 0 v='f(v(a), v(b))' | .func f(x, y) {1 + x*y}",
+        "B1 out 0 V={POLY(2) V(a) V(b) 1 0 0 0 1}",
+        "B1 out 0 V=if(v(a) > 1, v(b)**2 - 2, 0)",
+        "B1 out 0 V=table(v(a), 0, 1, 4, 13)",
+        "E1 out 0 VALUE={1 + v(a)*v(b)}",
+        "E1 out 0 VALUE {1 - v(a)*i(rb)}",
+        "E1 out 0 vol='1 + v(a)*v(b)'",
+        "G1 0 out cur='1 + v(a)*v(b)'",
+        "E1 out 0 POLY(2) (a,0) (b,0) 1 0 0 0 1",
+        "G1 0 out poly(1) a 0 1 1 1",
+        "F1 0 out POLY(2) VA VB 1 0 0 0 1",
+        "H1 out 0 POLY(1) VA -1 0 0 1",
+        "E1 out 0 TABLE {v(a)*v(b)} = (0,1) (10,11)",
+        "G1 0 out TABLE {v(a)} = (-1,0) (1,7)",
+        "X1 a b out s k=1 | .subckt s p q o k=5 | B1 o 0 V=k + v(p)*v(q) | .ends",
+    ] {
+        assert_close(at_rest(&format!("{CONTROLS} | {source}"), "out"), 7.0, 1e-12);
+    }
+}
+
+#[test]
+fn a_polynomials_terms_come_in_spices_order() {
+    // 1, a, b, a², ab, b², a³, a²b, ab², b³
+    for (k, term) in [1.0, 2.0, 3.0, 4.0, 6.0, 9.0, 8.0, 12.0, 18.0, 27.0].into_iter().enumerate() {
+        let source = format!("E1 out 0 POLY(2) a 0 b 0 {}1", "0 ".repeat(k));
+        assert_close(at_rest(&format!("{CONTROLS} | {source}"), "out"), term, 1e-12);
+    }
+    assert_close(at_rest(&format!("{CONTROLS} | E1 out 0 POLY(1) a 0 5"), "out"), 10.0, 1e-12);
+}
+
+#[test]
+fn a_linear_expression_leaves_the_circuit_linear() {
+    let cards = format!("{CONTROLS} | B1 out 0 V=v(a)/4 + 2*i(vb) + cos(time)");
+    assert!(circuit(&cards).linear_system().is_some());
+    assert_close(at_rest(&cards, "out"), 7.5, 1e-14);
+}
+
+#[test]
+fn a_resistance_may_vary() {
+    for resistor in ["R1 a 0 {1 + v(a)/2}", "R1 a 0 R=1+v(a)/2", "B1 a 0 R=1+v(a)/2"] {
+        assert_close(at_rest(&format!("I1 0 a 1 | {resistor}"), "a"), 2.0, 1e-9);
+    }
+}
