@@ -45,7 +45,9 @@ fn reverse_jacobians(series: &mut [Jacobians]) {
 
 impl Dae for Reversed {
     fn jacobian_patterns(&self) -> Jacobians {
-        self.0.jacobian_patterns()
+        let mut patterns = self.0.jacobian_patterns();
+        negate(patterns.of_charges.values_mut());
+        patterns
     }
 
     fn charges_into(&self, at: Point, charges: &mut [f64], scratch: &mut Scratch) {
@@ -58,6 +60,8 @@ impl Dae for Reversed {
     }
 
     fn jacobians_into(&self, at: Point, jacobians: &mut Jacobians, scratch: &mut Scratch) {
+        // A system may leave its constant entries as its patterns gave them.
+        negate(jacobians.of_charges.values_mut());
         at_original(at, |at| self.0.jacobians_into(at, jacobians, scratch));
         negate(jacobians.of_charges.values_mut());
     }
