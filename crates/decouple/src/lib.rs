@@ -29,8 +29,8 @@ mod start;
 pub use constant::{Decoupling, Workspace};
 pub use error::{Contradiction, DecoupleError};
 pub use general::{
-    CanonicalProjector, ConsistentPoint, DerivativeArray, StartOptions, consistent_point,
-    consistent_restart, generic_chain,
+    CanonicalProjector, ConsistentPoint, DerivativeArray, SolutionSpace, StartOptions,
+    consistent_point, consistent_restart, generic_chain,
 };
 pub use linear::{
     AlgebraicPart, CanonicalForm, ConditionFault, Constraints, Coupling, ImplicitBlocks,

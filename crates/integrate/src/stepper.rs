@@ -1,5 +1,7 @@
 //! The interface for callers that run the loop themselves.
 
+use tractable_linalg::Patch;
+
 use crate::{Choice, IntegrateError, Warning};
 
 /// An integration in progress, which advances one step at a time.
@@ -21,6 +23,24 @@ pub trait Stepper: Send {
     /// # Panics
     /// If `values` is not as long as `unknowns`, or there is no such unknown.
     fn interpolate_into(&mut self, t: f64, unknowns: &[usize], values: &mut [f64]);
+
+    /// The listed `unknowns` on the last step, which began at `start`, as a polynomial to keep.
+    ///
+    /// # Panics
+    /// If there is no such unknown.
+    fn last_step(&mut self, start: f64, unknowns: &[usize]) -> Patch {
+        let points = match self.choice().method {
+            crate::Method::Radau { stages } => stages + 1,
+            crate::Method::Bdf { .. } => 6,
+            _ => 12,
+        };
+        let Ok(patch) = Patch::sample([start, self.time()], points, |t| {
+            let mut values = vec![0.0; unknowns.len()];
+            self.interpolate_into(t, unknowns, &mut values);
+            Ok::<_, std::convert::Infallible>(values)
+        });
+        patch
+    }
 
     /// Makes a later step end exactly at `t`, in place of any earlier such wish.
     fn stop_at(&mut self, t: f64);

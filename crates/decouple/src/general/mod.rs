@@ -10,9 +10,11 @@ mod projector;
 mod residual;
 mod restart;
 mod search;
+mod space;
 mod step;
 
 pub use array::DerivativeArray;
 pub use point::{ConsistentPoint, StartOptions, consistent_point, generic_chain};
 pub use projector::CanonicalProjector;
 pub use restart::consistent_restart;
+pub use space::SolutionSpace;

@@ -2,7 +2,7 @@
 
 use tractable_chain::{LocalChain, Options, Splitting};
 use tractable_linalg::{DenseMatrix, Operator, SparseMatrix};
-use tractable_model::{Dae, Path};
+use tractable_model::{Dae, ModelError, Path};
 
 use super::DerivativeArray;
 use super::step::Step;
@@ -37,23 +37,19 @@ impl CanonicalProjector {
     /// # Errors
     /// If the system is not regular there, or lacks the derivatives that its index needs.
     pub fn new(dae: &dyn Dae, along: Path, time_scale: f64) -> Result<Self, DecoupleError> {
-        let chain = LocalChain::new(dae, along, time_scale, &Options::default())?;
-        let splitting = chain
-            .splitting()
-            .ok_or_else(|| DecoupleError::irregular(chain.structure(), along.t))?;
-        let (order, levels) = (chain.structure().order(), splitting.exchanged.len().max(1));
-        if dae.series().is_none() && levels > 1 && !dae.form().is_constant() {
-            return Err(tractable_model::ModelError::needs_series(
-                "the canonical projector above index 1",
-            )
-            .into());
-        }
-        let series = DenseMatrix::from_fn(order, levels + 1, |j, k| along.coefficient(j, k));
-        let along = Path::new(along.t, &series).on(along.piece);
-        let mut array = DerivativeArray::new(dae, along)?;
-        array.linearize(dae, along);
-        let step = Step::new(dae, &array, &splitting, &[]).map_err(DecoupleError::Factor)?;
-        Ok(Self { step, order, splitting })
+        let (step, splitting, _) = factor_array(dae, along, time_scale, |index| index.max(1))?;
+        Ok(Self { step, order: splitting.basis.rows(), splitting })
+    }
+
+    /// The product `Π_canᵀ weights`: the same linear form on the projector's image, but zero on its
+    /// kernel.
+    ///
+    /// # Panics
+    /// If the length does not fit.
+    pub fn apply_transposed(&self, weights: &[f64]) -> Vec<f64> {
+        assert_eq!(weights.len(), self.order, "the length does not fit the projector");
+        let free = self.coordinates().rows();
+        self.coordinates().transpose().apply(&self.step.closing_multipliers(weights, free))
     }
 
     /// A matrix `C` with the projector's kernel, and a row for each free initial value.
@@ -63,17 +59,44 @@ impl CanonicalProjector {
 
     /// The basis `Y` of the projector's image with `C Y = I`, so that the projector is `Y C`.
     pub fn basis(&self) -> DenseMatrix {
-        let mut is_kept = vec![true; self.order];
-        self.splitting.exchanged.iter().flatten().for_each(|&j| is_kept[j] = false);
         let mut basis = DenseMatrix::zeros(self.order, self.coordinates().rows());
         let mut unit = vec![0.0; self.order];
-        for (k, j) in (0..self.order).filter(|&j| is_kept[j]).enumerate() {
+        for (k, j) in kept(&self.splitting).enumerate() {
             unit[j] = 1.0;
             self.apply_into(&unit, basis.column_mut(k));
             unit[j] = 0.0;
         }
         basis
     }
+}
+
+/// The unknowns whose unit vectors have the unit coordinates.
+pub(super) fn kept(splitting: &Splitting) -> impl Iterator<Item = usize> + use<> {
+    let mut is_kept = vec![true; splitting.basis.rows()];
+    splitting.exchanged.iter().flatten().for_each(|&j| is_kept[j] = false);
+    (0..is_kept.len()).filter(move |&j| is_kept[j])
+}
+
+/// Factors the derivative array with as many levels as `levels` gives for the index.
+pub(super) fn factor_array(
+    dae: &dyn Dae,
+    along: Path,
+    time_scale: f64,
+    levels: fn(usize) -> usize,
+) -> Result<(Step, Splitting, DerivativeArray), DecoupleError> {
+    let chain = LocalChain::new(dae, along, time_scale, &Options::default())?;
+    let splitting =
+        chain.splitting().ok_or_else(|| DecoupleError::irregular(chain.structure(), along.t))?;
+    let (order, levels) = (chain.structure().order(), levels(splitting.exchanged.len()));
+    if dae.series().is_none() && levels > 1 && !dae.form().is_constant() {
+        return Err(ModelError::needs_series("a time-varying hidden constraint").into());
+    }
+    let series = DenseMatrix::from_fn(order, levels + 1, |j, k| along.coefficient(j, k));
+    let along = Path::new(along.t, &series).on(along.piece);
+    let mut array = DerivativeArray::new(dae, along)?;
+    array.linearize(dae, along);
+    let step = Step::new(dae, &array, &splitting, &[]).map_err(DecoupleError::Factor)?;
+    Ok((step, splitting, array))
 }
 
 impl Operator for CanonicalProjector {

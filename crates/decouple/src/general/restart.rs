@@ -1,8 +1,6 @@
 //! The consistent value just after a switch.
 
-use tractable_linalg::{
-    DenseMatrix, Factor, Operator, Rank, RankOptions, Scaling, Solve, SparseMatrix,
-};
+use tractable_linalg::{DenseMatrix, Operator, RegularPart};
 use tractable_model::{Dae, Linearization, Path, Point, Scratch};
 
 use super::{ConsistentPoint, StartOptions, consistent_point};
@@ -94,26 +92,9 @@ fn charge_step(
         .map(f64::abs)
         .apply(&pairs().map(|(wanted, now)| wanted.abs() + now.abs()).collect::<Vec<_>>());
 
-    // Unit entries in place of the dependent rows and columns make the matrix regular.
-    let (values, scaling) =
-        (leading.map(|e| e.value()), Scaling::equilibrate(&leading.map(|e| e.value())));
-    let dependent = |matrix: &SparseMatrix<_>, scales: &[f64]| {
-        let mut options = RankOptions::default();
-        options.weights = Some(scales.iter().map(|scale| 1.0 / scale).collect());
-        matrix.kernel_with(&options).free_columns().to_vec()
-    };
-    let (columns, rows) =
-        (dependent(&leading, &scaling.columns), dependent(&leading.transpose(), &scaling.rows));
-    let mut is_kept = vec![true; x.len()];
-    rows.iter().for_each(|&i| (is_kept[i], misses[i]) = (false, 0.0));
-    let matrix = SparseMatrix::assemble(x.len(), x.len(), |add| {
-        values
-            .triplets()
-            .filter(|entry| is_kept[entry.0])
-            .for_each(|(i, j, value)| add(i, j, value));
-        rows.iter().zip(&columns).for_each(|(&i, &j)| add(i, j, 1.0));
-    });
+    let part = RegularPart::new(&leading).map_err(DecoupleError::Factor)?;
+    part.dependent_rows().iter().for_each(|&i| misses[i] = 0.0);
     let sizes: Vec<_> = sizes.iter().map(|size| size.max(f64::MIN_POSITIVE)).collect();
     let miss = super::residual::largest_share(misses.iter().copied(), &sizes).1;
-    Ok((miss, matrix.factor().map_err(DecoupleError::Factor)?.solve(&misses)))
+    Ok((miss, part.solve(&misses)))
 }

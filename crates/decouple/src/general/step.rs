@@ -1,7 +1,9 @@
 //! The linear systems that give a step on the derivative array.
 
 use tractable_chain::Splitting;
-use tractable_linalg::{Factor, FactorError, Operator, SparseFactors, SparseMatrix, solve_refined};
+use tractable_linalg::{
+    Factor, FactorError, Operator, Solve, SparseFactors, SparseMatrix, solve_refined,
+};
 use tractable_model::Dae;
 
 use super::DerivativeArray;
@@ -150,6 +152,14 @@ impl Step {
         let mut solution = solve_refined(&self.matrix, &self.factors, &right).solution;
         solution.truncate(size);
         solution
+    }
+
+    /// How the form `weights` on `δ₀` depends on the right sides of the last `count` rows.
+    pub fn closing_multipliers(&self, weights: &[f64], count: usize) -> Vec<f64> {
+        let mut multipliers = weights.to_vec();
+        multipliers.resize(self.matrix.rows(), 0.0);
+        self.factors.solve_transposed_in_place(&mut multipliers, &mut Vec::new());
+        multipliers.split_off(multipliers.len() - count)
     }
 
     /// Whether a target has any effect.
