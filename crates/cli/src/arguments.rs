@@ -30,6 +30,18 @@ pub enum Command {
     Simulate(Simulate),
     /// Write a linear model's inherent ODE and algebraic parts as Matrix Market files
     Decouple(Decouple),
+    /// Solve the boundary value problem of an equation file
+    Bvp(Curve),
+    /// Find the linear-quadratic optimal control of an equation file
+    Control(Curve),
+}
+
+#[derive(Args)]
+pub struct Curve {
+    #[command(flatten)]
+    pub model: ModelArguments,
+    #[command(flatten)]
+    pub curves: CurveArguments,
 }
 
 #[derive(Args)]

@@ -5,7 +5,7 @@ use std::ops::{ControlFlow, RangeInclusive};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 use tractable::formats::{CurveFormat, CurveWriter, FileError};
-use tractable::integrate::{Choice, Observer};
+use tractable::integrate::{Choice, Observer, Stats};
 use tractable::model::Names;
 
 use crate::Failure;
@@ -36,21 +36,49 @@ pub struct Curves {
 struct Solution<'a> {
     t: &'a [f64],
     values: Named<'a, Vec<f64>>,
-    stats: Stats,
-    method: String,
+    #[serde(flatten)]
+    keys: serde_json::Value,
     warnings: Vec<String>,
 }
 
-#[derive(Serialize)]
-struct Stats {
-    steps: usize,
-    rejected_steps: usize,
-    corners: usize,
-    events: usize,
-    residuals: usize,
-    jacobians: usize,
-    factorizations: usize,
-    solves: usize,
+/// What a command has to say beside its curves.
+pub struct Ending {
+    /// Further keys of the JSON object.
+    pub keys: serde_json::Value,
+    pub warnings: Vec<String>,
+    /// The report's first sections, and the sentence above its table.
+    pub sections: Vec<String>,
+    pub how: String,
+}
+
+impl Ending {
+    pub fn of_integration(
+        stats: Stats,
+        warnings: &[impl ToString],
+        choice: Choice,
+        end: f64,
+    ) -> Self {
+        let counts = serde_json::json!({
+            "steps": stats.steps,
+            "rejected_steps": stats.rejected_steps,
+            "corners": stats.corners,
+            "events": stats.events,
+            "residuals": stats.residuals,
+            "jacobians": stats.jacobians,
+            "factorizations": stats.factorizations,
+            "solves": stats.solves,
+        });
+        let how = format!(
+            "Solved up to t = {} by {choice}, in {} with {} and {}",
+            number(end),
+            counted(stats.steps, "step"),
+            counted(stats.factorizations, "factorization"),
+            counted(stats.solves, "solve"),
+        );
+        let keys = serde_json::json!({ "stats": counts, "method": choice.to_string() });
+        let warnings = warnings.iter().map(ToString::to_string).collect();
+        Self { keys, warnings, sections: Vec::new(), how }
+    }
 }
 
 impl Curves {
@@ -101,51 +129,34 @@ impl Curves {
         })
     }
 
-    /// Completes the files, and prints the JSON object or the report's `sections` and its own.
+    /// Concludes an integration.
     pub fn finish(
         self,
-        stats: tractable::integrate::Stats,
+        stats: Stats,
         warnings: &[impl std::fmt::Display],
         choice: Choice,
-        mut sections: Vec<String>,
+        sections: Vec<String>,
     ) -> Result<(), Failure> {
+        let ending = Ending::of_integration(stats, warnings, choice, *self.span.end());
+        self.conclude(Ending { sections, ..ending })
+    }
+
+    /// Completes the files, and prints the JSON object or the report.
+    pub fn conclude(self, ending: Ending) -> Result<(), Failure> {
+        let Ending { keys, warnings, mut sections, how } = ending;
         self.bar.finish_and_clear();
         if let Some(failure) = self.failure {
             return Err(failure);
         }
         self.writers.into_iter().try_for_each(CurveWriter::finish).map_err(Failure::computation)?;
-        self.console.warn_all(warnings);
+        self.console.warn_all(&warnings);
         if self.console.json {
-            return self.console.print_json(&Solution {
-                t: &self.times,
-                values: Named(&self.names, &self.held),
-                stats: Stats {
-                    steps: stats.steps,
-                    rejected_steps: stats.rejected_steps,
-                    corners: stats.corners,
-                    events: stats.events,
-                    residuals: stats.residuals,
-                    jacobians: stats.jacobians,
-                    factorizations: stats.factorizations,
-                    solves: stats.solves,
-                },
-                method: choice.to_string(),
-                warnings: warnings.iter().map(ToString::to_string).collect(),
-            });
+            let values = Named(&self.names, &self.held);
+            return self.console.print_json(&Solution { t: &self.times, values, keys, warnings });
         }
-        sections.push(format!(
-            "Solved up to t = {} by {choice}, in {} with {} and {}:\n{}",
-            number(*self.span.end()),
-            counted(stats.steps, "step"),
-            counted(stats.factorizations, "factorization"),
-            counted(stats.solves, "solve"),
-            table(
-                ["first", "last", "least", "greatest"],
-                &self.names,
-                |k| self.outlines[k],
-                "--probe chooses, and -o writes all"
-            ),
-        ));
+        let (heads, hint) =
+            (["first", "last", "least", "greatest"], "--probe chooses, and -o writes all");
+        sections.push(format!("{how}:\n{}", table(heads, &self.names, |k| self.outlines[k], hint)));
         self.console.print_report(&sections)
     }
 

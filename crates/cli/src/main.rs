@@ -2,6 +2,8 @@
 
 mod analyze;
 mod arguments;
+mod boundary;
+mod control;
 mod curves;
 mod decouple;
 mod failure;
@@ -43,5 +45,7 @@ fn run(arguments: &Arguments, console: Console) -> Result<(), Failure> {
         Command::Decouple(arguments) => decouple::run(arguments, console),
         Command::Init(arguments) => init::run(arguments, console),
         Command::Simulate(arguments) => simulate::run(arguments, console),
+        Command::Bvp(arguments) => boundary::run(arguments, console),
+        Command::Control(arguments) => control::run(arguments, console),
     }
 }

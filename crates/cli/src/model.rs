@@ -76,6 +76,16 @@ impl Model {
         }
     }
 
+    /// The equation file, for the commands that need what only it can state.
+    pub fn equation_file(&self, needed: &str) -> Result<&EquationFile, Failure> {
+        match self {
+            Self::Equations(written) => Ok(&written.file),
+            _ => Err(Failure::usage(format!(
+                "this command needs {needed}, which only an equation file can state"
+            ))),
+        }
+    }
+
     pub fn unknowns(&self) -> &Names {
         match self {
             Self::Circuit(circuit) => circuit.unknowns(),
@@ -174,7 +184,11 @@ impl Matrices {
 }
 
 /// The `wanted` ones among outputs and unknowns, or all.
-fn choose(outputs: &[Probe], unknowns: &Names, wanted: &[String]) -> Result<Vec<Probe>, Failure> {
+pub fn choose(
+    outputs: &[Probe],
+    unknowns: &Names,
+    wanted: &[String],
+) -> Result<Vec<Probe>, Failure> {
     if wanted.is_empty() {
         return Ok([outputs.to_vec(), Probe::each(unknowns)].concat());
     }

@@ -18,7 +18,9 @@ mod vector;
 
 pub use curves::{CurveFormat, CurveWriter};
 pub use descriptor::Descriptor;
-pub use equations::{BoundaryCondition, Cost, EquationError, EquationFault, EquationFile};
+pub use equations::{
+    BoundaryCondition, Controlled, Cost, EquationError, EquationFault, EquationFile,
+};
 pub use error::FileError;
 pub use mat::MatFile;
 pub use output::OutputFile;

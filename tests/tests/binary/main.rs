@@ -1,5 +1,6 @@
 //! Tests through the binary.
 
+mod boundary;
 mod decouple;
 mod equations;
 mod extreme_values;

@@ -10,10 +10,12 @@ use super::outline::{Formula, Kind, Outline};
 use super::spelling::{is_function, plain};
 
 /// The file's system, given the declarations' constant values and the expressions of its inputs.
+/// Without expressions, the inputs are unknowns after the declared ones, with equations that make
+/// them zero after the stated ones.
 pub(super) fn equations<'a>(
     outline: &Outline<'a>,
     constants: &[Option<f64>],
-    inputs: &[&str],
+    inputs: Option<&[&str]>,
     log: &mut Log<'a>,
 ) -> Option<Equations> {
     let built = Equations::try_build(|system| {
@@ -81,15 +83,18 @@ impl<'a> Symbols<'a, '_> {
     fn define(
         &mut self,
         system: &mut Builder,
-        inputs: &[&str],
+        texts: Option<&[&str]>,
         log: &mut Log<'a>,
     ) -> Result<(), Refusal> {
         let outline = self.outline;
-        let inputs = self.inputs(inputs).map_err(|message| {
+        let mut inputs = self.inputs(texts.unwrap_or_default()).map_err(|message| {
             log.general(message);
             Refusal::Reported
         })?;
         let unknowns: Vec<_> = outline.unknowns.iter().map(|name| system.unknown(name)).collect();
+        if texts.is_none() {
+            inputs = outline.inputs.iter().map(|name| system.unknown(name)).collect();
+        }
         for &place in &outline.order {
             let declaration = &outline.declarations[place];
             self.values[place] = match declaration.kind {
@@ -104,6 +109,9 @@ impl<'a> Symbols<'a, '_> {
             let [left, right] = &equation.sides;
             let residual = self.of(left, log)? - self.of(right, log)?;
             system.named_equation(equation_name(equation.text, log), residual);
+        }
+        if texts.is_none() {
+            inputs.into_iter().for_each(|input| system.equation(input));
         }
         Ok(())
     }

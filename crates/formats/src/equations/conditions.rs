@@ -4,6 +4,8 @@ use std::collections::HashMap;
 
 use tractable_model::expr::{Graph, Node, Op};
 
+use tractable_model::Symbol;
+
 use super::Log;
 use super::meaning::{Calls, Meaning, Role};
 use super::outline::{Equality, Formula, Outline};
@@ -32,6 +34,17 @@ pub struct Cost {
     pub running: Node,
     /// The terminal cost, which holds no input.
     pub terminal: Node,
+}
+
+impl Cost {
+    /// The running and the terminal cost for these symbols, to be used while building a system.
+    ///
+    /// # Panics
+    /// If there is not a symbol for each unknown and input, or no system is being built.
+    pub fn symbols(&self, t: Symbol, unknowns: &[Symbol], inputs: &[Symbol]) -> [Symbol; 2] {
+        let variables = [&[t], unknowns, inputs].concat();
+        [self.running, self.terminal].map(|node| Symbol::from_graph(&self.graph, node, &variables))
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -2,6 +2,7 @@
 
 mod build;
 mod conditions;
+mod controlled;
 mod error;
 mod meaning;
 mod outline;
@@ -16,6 +17,7 @@ use tractable_model::{Equations, Names};
 
 use conditions::Conditions;
 pub use conditions::{BoundaryCondition, Cost};
+pub use controlled::Controlled;
 use error::Log;
 pub use error::{EquationError, EquationFault};
 use meaning::Meaning;
@@ -105,7 +107,7 @@ impl EquationFile {
         let mut meaning = Meaning::new(&outline, None, &mut log);
         let equations = meaning
             .check_equations(&mut log)
-            .then(|| build::equations(&outline, &meaning.constants(), inputs, &mut log))
+            .then(|| build::equations(&outline, &meaning.constants(), Some(inputs), &mut log))
             .flatten();
         if let Some(equations) = &equations {
             meaning = Meaning::new(&outline, Some(equations.unknowns()), &mut Log::new(&text));

@@ -40,6 +40,14 @@ impl Symbol {
         })
     }
 
+    /// The expression `node` of a graph whose variable `k` is `variables[k]`.
+    ///
+    /// # Panics
+    /// If the expression has a further variable, or no system is being built.
+    pub fn from_graph(graph: &crate::expr::Graph, node: Node, variables: &[Self]) -> Self {
+        record::replay(graph, &[node], variables)[0]
+    }
+
     /// The number that this symbol is, if it is one.
     pub fn as_constant(self) -> Option<f64> {
         if let Kind::Constant(value) = self.0 { Some(value) } else { None }

@@ -1,0 +1,144 @@
+//! The assumptions of the theory, and its rank criteria (März 2004, section 3).
+
+use std::ops::RangeInclusive;
+
+use tractable_linalg::{Rank, RankScalar, Scalar, SparseMatrix, Tracked};
+
+use crate::{ControlError, Problem};
+
+/// Varying coefficients are looked at so many times.
+const SAMPLES: usize = 33;
+
+/// A weight may curve downwards by this share of its diagonal, which is rounding.
+const ROUNDING: f64 = 1e-10;
+
+/// Which of the two matrices of März 2004, section 3, have full row rank all along the interval.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Criteria {
+    /// `[G₁ C]` has. Every optimum then solves the optimality system.
+    pub of_equations: bool,
+    /// `[G₀ᵀ - Bᵀ Q*₀, W Q₀, S; -Cᵀ Q*₀, Sᵀ Q₀, K]` has, up to signs that change no rank.
+    pub of_cost: bool,
+}
+
+impl Criteria {
+    /// Whether the optimality system has index 1, which is when both hold.
+    pub fn give_index_one(&self) -> bool {
+        self.of_equations && self.of_cost
+    }
+}
+
+fn times(span: &RangeInclusive<f64>) -> impl Iterator<Item = f64> {
+    let (start, length) = (*span.start(), span.end() - span.start());
+    let share =
+        |k: usize| 0.5 - 0.5 * (std::f64::consts::PI * k as f64 / (SAMPLES - 1) as f64).cos();
+    (0..SAMPLES).map(move |k| start + length * share(k))
+}
+
+fn tracked(matrix: &SparseMatrix) -> SparseMatrix<Tracked> {
+    matrix.map(|entry| Tracked::with_size(entry, entry.abs()))
+}
+
+/// Whether blocks side by side have full row rank. Shorter ones go on with zeros.
+fn has_full_rank(rows: usize, blocks: &[&SparseMatrix<Tracked>]) -> bool {
+    let columns = blocks.iter().flat_map(|block| (0..block.columns()).map(|j| block.column(j)));
+    SparseMatrix::from_columns(rows, columns).transpose().kernel().free_columns().is_empty()
+}
+
+impl Problem {
+    /// The rank criteria, at 33 times of `span`.
+    ///
+    /// # Errors
+    /// If a coefficient is undefined at one.
+    pub fn criteria(&self, span: RangeInclusive<f64>) -> Result<Criteria, ControlError> {
+        let (states, both) = (self.states, self.states + self.inputs);
+        let mut criteria = Criteria { of_equations: true, of_cost: true };
+        for t in times(&span) {
+            let [leading, trailing] = self.coefficients(t, (span.end() - span.start()).abs())?;
+            // Bases serve in place of the projectors. The inputs are free, like the kernel of G₀.
+            let wide = SparseMatrix::from_columns(
+                states,
+                (0..both).map(|j| (j < states).then(|| leading.column(j)).into_iter().flatten()),
+            );
+            let (free, constraints) = (wide.kernel(), leading.transpose().kernel());
+            criteria.of_equations &=
+                has_full_rank(states, &[&leading, &trailing.multiply(free.basis())]);
+            let weighted = tracked(&self.weights(t, false).0).multiply(free.basis());
+            let normals = trailing.transpose().multiply(constraints.basis());
+            criteria.of_cost &= has_full_rank(both, &[&leading.transpose(), &normals, &weighted]);
+        }
+        Ok(criteria)
+    }
+
+    /// Refuses a cost that is not convex, or whose terminal part sees the kernel of the leading term.
+    pub(crate) fn check(&self, span: &RangeInclusive<f64>) -> Result<(), ControlError> {
+        let end = *span.end();
+        for (t, is_terminal) in times(span).map(|t| (t, false)).chain([(end, true)]) {
+            if let Some(direction) = downward(&self.weights(t, is_terminal).0) {
+                return Err(ControlError::NotConvex {
+                    t,
+                    is_terminal,
+                    names: self.names(direction),
+                });
+            }
+        }
+        let (weights, slope) = self.weights(end, true);
+        let [leading, _] = self.coefficients(end, end - span.start())?;
+        let both = self.states + self.inputs;
+        let kernel = leading.kernel();
+        let inputs = (self.states..both).map(|j| vec![(j, Tracked::from_f64(1.0))]);
+        let free =
+            (0..kernel.basis().columns()).map(|k| kernel.basis().column(k).collect()).chain(inputs);
+        let free = SparseMatrix::from_columns(both, free);
+        for seen in
+            [weights, SparseMatrix::from_rows(&[slope])].map(|cost| tracked(&cost).multiply(&free))
+        {
+            if let Some((_, k, _)) = seen.triplets().find(|entry| !entry.2.is_negligible()) {
+                let names = self.names(free.column(k).map(|entry| entry.0));
+                return Err(ControlError::AlgebraicTerminalCost { names });
+            }
+        }
+        Ok(())
+    }
+
+    fn names(&self, unknowns: impl IntoIterator<Item = usize>) -> Vec<String> {
+        unknowns.into_iter().map(|j| self.stated.unknowns()[j].to_owned()).collect()
+    }
+}
+
+/// The unknowns of a direction in which a symmetric matrix is negative, if it has one.
+fn downward(weights: &SparseMatrix) -> Option<Vec<usize>> {
+    let diagonal: Vec<_> = (0..weights.rows()).map(|j| weights.get(j, j)).collect();
+    let is_excessive = |&(i, j, entry): &(usize, usize, f64)| {
+        diagonal[i] < 0.0 || entry * entry > (1.0 + ROUNDING) * diagonal[i] * diagonal[j]
+    };
+    if let Some((i, j, _)) = weights.triplets().find(is_excessive) {
+        return Some(if i == j || diagonal[i] < 0.0 { vec![i] } else { vec![i.min(j), i.max(j)] });
+    }
+
+    // Symmetric elimination, on the unknowns that are coupled to others, with a unit diagonal.
+    let coupled: Vec<_> = (0..weights.rows())
+        .filter(|&j| weights.column(j).any(|(i, entry)| i != j && entry != 0.0))
+        .collect();
+    let scaled = |i: usize, j: usize| {
+        weights.get(i, j) / (diagonal[i] * diagonal[j]).sqrt() + if i == j { ROUNDING } else { 0.0 }
+    };
+    let mut rows: Vec<Vec<_>> =
+        coupled.iter().map(|&i| coupled.iter().map(|&j| scaled(i, j)).collect()).collect();
+    for k in 0..coupled.len() {
+        let (done, rest) = rows.split_at_mut(k + 1);
+        if done[k][k] <= 0.0 {
+            let involved = (0..=k).filter(|&i| i == k || done[i][k] != 0.0);
+            return Some(involved.map(|i| coupled[i]).collect());
+        }
+        for row in rest.iter_mut().filter(|row| row[k] != 0.0) {
+            let factor = row[k] / done[k][k];
+            row.iter_mut()
+                .zip(&done[k])
+                .skip(k)
+                .for_each(|(entry, pivot)| *entry -= factor * pivot);
+        }
+    }
+    None
+}

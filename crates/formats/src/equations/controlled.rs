@@ -1,0 +1,54 @@
+//! An equation file's system with its inputs left open.
+
+use std::sync::Arc;
+
+use tractable_model::{Equations, Symbol};
+
+use super::{EquationError, EquationFile, Log, Meaning, Outline, build, spelling};
+
+/// The equations of a file as functions of its unknowns and its inputs.
+#[derive(Clone, Debug)]
+pub struct Controlled {
+    /// The inputs follow the declared unknowns, and their equations the stated ones.
+    system: Equations,
+    declared: usize,
+}
+
+impl Controlled {
+    /// The residuals for these symbols, to be used while building another system.
+    ///
+    /// # Panics
+    /// If there is not a symbol for each unknown and input, or no system is being built.
+    pub fn residuals(&self, t: Symbol, unknowns: &[Symbol], inputs: &[Symbol]) -> Vec<Symbol> {
+        let (declared, added) = unknowns.split_at(self.declared);
+        let mut residuals = self.system.residuals(t, &[declared, inputs, added].concat());
+        residuals.drain(self.declared..self.declared + inputs.len());
+        residuals
+    }
+}
+
+impl EquationFile {
+    /// The equations with the inputs left open.
+    ///
+    /// # Errors
+    /// If an input is differentiated twice, or changes which second derivatives there are.
+    pub fn controlled(&self) -> Result<Controlled, EquationError> {
+        let text = spelling::plain(&self.source.text);
+        let mut log = Log::new(&text);
+        let outline = Outline::new(&text, &mut log);
+        let constants = Meaning::new(&outline, None, &mut log).constants();
+        let (declared, own) = (outline.unknowns.len(), self.equations.unknowns());
+        let fits = |system: &Equations| {
+            system
+                .unknowns()
+                .iter()
+                .skip(declared + self.inputs.len())
+                .eq(own.iter().skip(declared))
+        };
+        let system = build::equations(&outline, &constants, None, &mut log).filter(fits);
+        let cause = "an input occurs in a second derivative, or multiplies one";
+        let system =
+            system.ok_or_else(|| EquationError::general(Arc::clone(&self.source), cause))?;
+        Ok(Controlled { system, declared })
+    }
+}

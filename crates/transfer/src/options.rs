@@ -1,0 +1,54 @@
+//! How accurately to transfer.
+
+use crate::TransferError;
+use crate::error::require;
+
+/// The tolerances.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The error allowed, as a share of the solution's size. The default is 1e-6.
+    pub rtol: f64,
+    /// A bound on the absolute error of each step, for solutions that pass through many decades.
+    pub atol: Option<f64>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { rtol: 1e-6, atol: None }
+    }
+}
+
+impl Options {
+    /// These options with another relative tolerance.
+    #[must_use]
+    pub fn with_rtol(self, rtol: f64) -> Self {
+        Self { rtol, ..self }
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), TransferError> {
+        require((1e-14..1.0).contains(&self.rtol), "rtol", "must be at least 1e-14 and below 1")?;
+        let is_valid = |atol: f64| atol >= 0.0 && atol.is_finite();
+        require(self.atol.is_none_or(is_valid), "atol", "must be finite and not negative")
+    }
+
+    /// The absolute tolerance of a run at `rtol`, for values of about this size.
+    pub(crate) fn absolute(&self, rtol: f64, size: f64) -> f64 {
+        let own = 1e-2 * rtol * if size > 0.0 { size } else { 1.0 };
+        self.atol.map_or(own, |atol| own.min(atol * rtol / self.rtol)).max(1e-300)
+    }
+}
+
+/// What a [`Transfer`](crate::Transfer) of the conditions `Hᵀ x = δ` keeps constant. The equations
+/// are those of Balla and März 1996.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Normalization {
+    /// `Hᵀ H`, by (3.1.5). The size of the solution then has no effect on `H`.
+    #[default]
+    Weights,
+    /// `Hᵀ H + δ δᵀ`, by (3.1.4): the transfer (1.2.8) for the homogenized system (1.1.3).
+    Homogenized,
+    /// Nothing: the plain adjoint equation, whose solutions grow and turn dependent.
+    Plain,
+}

@@ -1,0 +1,97 @@
+//! Checking a problem, and choosing its method.
+
+use std::ops::RangeInclusive;
+
+use tractable_chain::{Sweep, SweepOptions};
+use tractable_decouple::CanonicalProjector;
+use tractable_linalg::DenseMatrix;
+use tractable_model::{Equations, ModelError, Path};
+
+use crate::condition::separate;
+use crate::error::require;
+use crate::{Condition, Options, Outcome, TransferError, one_sided, two_sided};
+
+/// The dense method integrates so many unknowns at ease, and at most so many.
+const FEW_WEIGHTS: usize = 500;
+const MOST_WEIGHTS: usize = 3000;
+
+/// Its table holds the square of so many unknowns.
+const MOST_UNKNOWNS: usize = 500;
+
+/// Solves a linear system of any index on `span` under linear conditions.
+///
+/// There may be any number of conditions, and they may hold algebraic unknowns or join the ends.
+/// `docs/boundary-values.md` has the methods and their costs.
+///
+/// # Errors
+/// If the system is not linear, is not regular throughout, or is too large for its conditions.
+pub fn solve(
+    system: &Equations,
+    span: RangeInclusive<f64>,
+    conditions: &[Condition],
+    options: &Options,
+) -> Result<Outcome, TransferError> {
+    let ends = [*span.start(), *span.end()];
+    require(ends[0] < ends[1], "the interval", "must end after it starts")?;
+    let (index, freedom) = check(system, ends, conditions, options)?;
+    let problem = separate(system, conditions)?;
+    let (unknowns, freedom) = (problem.system.unknowns().len(), freedom + problem.carried.len());
+    let counts = problem.rows.each_ref().map(Vec::len);
+    let few = counts[0].min(counts[1]);
+    let many = counts[0].max(counts[1]).max(freedom.saturating_sub(few)).min(freedom);
+    let fits = unknowns * many <= MOST_WEIGHTS && unknowns <= MOST_UNKNOWNS;
+
+    if (unknowns * many > FEW_WEIGHTS || !fits) && index <= 2 && counts[0] + counts[1] == freedom {
+        match one_sided::solve(&problem, ends, options) {
+            // The dense method can say why.
+            Some(Err(_)) if fits => {}
+            Some(result) => return result.map(Outcome::Unique),
+            None => {}
+        }
+    }
+    if fits {
+        two_sided::solve(&problem, ends, freedom, options)
+    } else {
+        Err(TransferError::TooLarge { unknowns, conditions: many })
+    }
+}
+
+/// The index and the number of free values, which must be the same all along.
+pub(crate) fn check(
+    system: &Equations,
+    ends: [f64; 2],
+    conditions: &[Condition],
+    options: &Options,
+) -> Result<(usize, usize), TransferError> {
+    let (order, length) = (system.unknowns().len(), (ends[1] - ends[0]).abs());
+    options.validate()?;
+    require(length > 0.0 && length.is_finite(), "the interval", "must be finite and not empty")?;
+    let are_valid = conditions.iter().all(|condition| condition.is_valid(order));
+    require(are_valid, "a condition", "must have finite numbers, and unknowns of the system")?;
+    let form = tractable_model::Dae::form(system);
+    if !form.linear {
+        return Err(ModelError::NotLinear { job: "the transfer of boundary conditions" }.into());
+    }
+    let points = if form.is_constant() { 2 } else { (20_000 / order.max(1)).clamp(9, 101) };
+    let sweep = Sweep::new(
+        system,
+        ends[0].min(ends[1])..=ends[0].max(ends[1]),
+        &SweepOptions::default().with_points(points),
+    )?;
+    if let Some(point) = sweep.critical_points().first() {
+        return Err(TransferError::Critical { t: point.t });
+    }
+    let structure = sweep.first_regular().map(|stretch| &stretch.structure);
+    match structure.and_then(|structure| structure.index().zip(structure.degrees_of_freedom())) {
+        Some(found) => Ok(found),
+        None => {
+            // The projector's refusal says how the system is singular.
+            CanonicalProjector::new(
+                system,
+                Path::new(ends[0], &DenseMatrix::zeros(order, 0)),
+                length,
+            )?;
+            Err(TransferError::Critical { t: ends[0] })
+        }
+    }
+}

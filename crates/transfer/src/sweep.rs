@@ -1,0 +1,229 @@
+//! Carrying the conditions of one end across the interval, on the inherent equation.
+
+use std::sync::Arc;
+
+use tractable_integrate::{Formulation, Integrator, Method, Stepper, Stop};
+use tractable_linalg::{DenseMatrix, Operator, Piecewise};
+
+use crate::TransferError;
+use crate::condition::Row;
+use crate::error::keep;
+use crate::flow::Flow;
+use crate::inherent::Inherent;
+use crate::vectors::{add, dot, inner, inner_with, largest, matrix, norm, orthonormalize, svd};
+
+/// A condition of length 1 that is nearer than this to the others and the constraints adds nothing.
+const DEPENDENT: f64 = 1e-10;
+
+/// A condition has a part in a combination of length 1 if its weight exceeds this.
+pub const INVOLVED: f64 = 1e-6;
+
+/// Conditions `Hᵀ x = δ` with orthonormal weights `H` in the space of homogeneous solutions.
+#[derive(Clone, Debug)]
+pub struct Conditions {
+    pub weights: DenseMatrix,
+    pub values: Vec<f64>,
+}
+
+/// The conditions of one end, rewritten onto the dynamic part.
+#[derive(Clone, Debug)]
+pub struct End {
+    pub conditions: Conditions,
+    /// Each column is the combination of the given rows that makes one of the conditions.
+    pub combinations: DenseMatrix,
+    pub origins: Vec<usize>,
+    /// The origins of rows that contradict each other or the constraints.
+    pub conflict: Vec<usize>,
+}
+
+impl End {
+    pub fn new(
+        inherent: &Inherent,
+        t: f64,
+        rows: &[Row],
+        tolerance: f64,
+    ) -> Result<Self, TransferError> {
+        let (at, order) = (inherent.at(t), inherent.order());
+        let mut weights = DenseMatrix::zeros(order, rows.len());
+        let (mut values, mut sizes) = (Vec::new(), Vec::new());
+        for (k, row) in rows.iter().enumerate() {
+            let mut own = row.weights(order);
+            own.iter_mut().zip(&inherent.scales).for_each(|(weight, scale)| *weight *= scale);
+            let (inside, whole) = (at.projector.apply(&own), norm(&own).max(f64::MIN_POSITIVE));
+            // An unknown that is small in the chosen units still counts in full, unless it is noise.
+            let length = if norm(&inside) > 1e-3 * DEPENDENT * whole {
+                norm(&inside).max(1e-3 * whole)
+            } else {
+                whole
+            };
+            add(1.0 / length, &inside, weights.column_mut(k));
+            values.push((row.value - dot(&own, &at.offset)) / length);
+            sizes.push(row.value.abs() / length + 1e-3 * whole / length * norm(&at.offset));
+        }
+        let svd = svd(&weights, t)?;
+        let rank = svd.rank(DEPENDENT);
+        let combinations =
+            DenseMatrix::from_fn(rows.len(), rank, |k, j| svd.right[(k, j)] / svd.values[j]);
+
+        let mut miss = values.clone();
+        for combination in (0..rank).map(|j| svd.right.column(j)) {
+            add(-dot(combination, &values), combination, &mut miss);
+        }
+        let floor = 1e-3 * tolerance * largest(&sizes).max(inherent.forcing);
+        let is_missed = (0..rows.len()).any(|k| miss[k].abs() > (tolerance * sizes[k]).max(floor));
+        let is_involved = |&k: &usize| is_missed && miss[k].abs() > INVOLVED * largest(&miss);
+        Ok(Self {
+            conditions: Conditions {
+                weights: matrix(order, rank, svd.left.values()),
+                values: inner_with(&combinations, &values),
+            },
+            conflict: (0..rows.len()).filter(is_involved).map(|k| rows[k].origin).collect(),
+            origins: rows.iter().map(|row| row.origin).collect(),
+            combinations,
+        })
+    }
+
+    /// The origins of the rows that have a part in this combination of the conditions.
+    pub fn involved(&self, combination: &[f64]) -> Vec<usize> {
+        let shares = self.combinations.apply(combination);
+        let origins = self.origins.iter().zip(&shares);
+        origins
+            .filter(|pair| pair.1.abs() > INVOLVED * largest(&shares))
+            .map(|pair| *pair.0)
+            .collect()
+    }
+}
+
+/// The tolerances of one sweep, and whether the right side counts.
+#[derive(Clone, Copy)]
+pub struct Run {
+    pub rtol: f64,
+    pub atol: f64,
+    pub is_forced: bool,
+}
+
+/// The conditions of one end, at all times.
+pub struct Sweep {
+    order: usize,
+    count: usize,
+    pub path: Piecewise,
+}
+
+impl Sweep {
+    pub fn new(
+        inherent: &Arc<Inherent>,
+        first: &Conditions,
+        is_backward: bool,
+        run: Run,
+    ) -> Result<Self, TransferError> {
+        let (order, count) = (inherent.order(), first.values.len());
+        let mut sweep = Self { order, count, path: Piecewise::default() };
+        let mut segments: Vec<_> = (0..inherent.segments.len()).filter(|_| count > 0).collect();
+        if is_backward {
+            segments.reverse();
+        }
+        let mut conditions = first.clone();
+        for (place, &segment) in segments.iter().enumerate() {
+            if place > 0 {
+                conditions = cross(
+                    inherent,
+                    segment.min(segments[place - 1]),
+                    is_backward,
+                    &conditions,
+                    run,
+                )?;
+            }
+            let mut ends = inherent.ends_of(segment);
+            if is_backward {
+                ends.reverse();
+            }
+            let mut options = tractable_integrate::Options::default()
+                .with_guess([conditions.weights.values(), &conditions.values].concat())
+                .with_method(Method::Radau { stages: 5 }, Formulation::Direct);
+            options.rtol = run.rtol;
+            options.atols =
+                Some([vec![0.1 * run.rtol; order * count], vec![run.atol; count]].concat());
+            let flow = Flow {
+                inherent: Arc::clone(inherent),
+                segment,
+                conditions: count,
+                is_forced: run.is_forced,
+            };
+            let mut integrator = Integrator::new(Arc::new(flow), ends[0]..=ends[1], &options)?;
+
+            // No step may leap over a feature that the table has resolved.
+            let mut stops: Vec<_> = inherent.segments[segment]
+                .patches
+                .iter()
+                .map(|patch| patch.ends[usize::from(!is_backward)])
+                .collect();
+            if is_backward {
+                stops.reverse();
+            }
+            let all: Vec<_> = (0..(order + 1) * count).collect();
+            for stop in stops {
+                integrator.stop_at(stop);
+                let mut reason = Stop::Step;
+                while !matches!(reason, Stop::Time | Stop::End) {
+                    let start = integrator.time();
+                    reason = integrator.step()?;
+                    keep(&mut sweep.path, integrator.last_step(start, &all))?;
+                }
+            }
+            conditions = sweep.unpack(integrator.state());
+        }
+        Ok(sweep)
+    }
+
+    fn unpack(&self, state: &[f64]) -> Conditions {
+        Conditions {
+            weights: matrix(self.order, self.count, state),
+            values: state[self.order * self.count..].to_vec(),
+        }
+    }
+
+    pub fn at(&self, t: f64) -> Conditions {
+        self.unpack(&if self.count == 0 { Vec::new() } else { self.path.at(t) })
+    }
+
+    /// How far `Hᵀ H` has moved from the identity.
+    pub fn drift(&self) -> f64 {
+        let drift = |state| {
+            let weights = self.unpack(state).weights;
+            (&inner(&weights, &weights) - &DenseMatrix::identity(self.count)).max_abs()
+        };
+        self.path.nodes().map(drift).fold(0.0, f64::max)
+    }
+}
+
+/// The same conditions on the other side of the corner that follows a segment.
+fn cross(
+    inherent: &Inherent,
+    segment: usize,
+    is_backward: bool,
+    from: &Conditions,
+    run: Run,
+) -> Result<Conditions, TransferError> {
+    let (jump, t) = (&inherent.jumps[segment], inherent.ends_of(segment)[1]);
+    let (mut weights, mut values) = (from.weights.clone(), from.values.clone());
+    if is_backward {
+        weights = inner(&jump.matrix, &weights);
+    } else {
+        let svd = svd(&jump.matrix.transpose(), t)?;
+        (0..values.len()).for_each(|j| {
+            weights
+                .column_mut(j)
+                .copy_from_slice(&svd.solve(from.weights.column(j), inherent.freedom))
+        });
+    }
+    if run.is_forced {
+        let (sign, after) = if is_backward { (-1.0, &from.weights) } else { (1.0, &weights) };
+        add(sign, &inner_with(after, &jump.offset), &mut values);
+    }
+    let mut values = DenseMatrix::from_rows(&[values]);
+    if orthonormalize(&mut weights, &mut values) > DEPENDENT {
+        Ok(Conditions { weights, values: values.values().to_vec() })
+    } else {
+        Err(TransferError::Critical { t })
+    }
+}

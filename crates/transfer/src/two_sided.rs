@@ -1,0 +1,174 @@
+//! The dense method: both ends' conditions are transferred, and their rank gives the verdict
+//! (Balla and März 1996, Theorems 1.2 and 3.2).
+
+use std::sync::Arc;
+
+use tractable_linalg::DenseMatrix;
+
+use crate::condition::Separated;
+use crate::inherent::Inherent;
+use crate::matching::{Local, Matching};
+use crate::solution::Curve;
+use crate::sweep::{Conditions, End, INVOLVED, Run};
+use crate::vectors::{dot, largest, norm};
+use crate::{Accuracy, Options, Outcome, Solution, TransferError};
+
+const FINEST: f64 = 1e-13;
+
+/// Transferred conditions are dependent if their angle at the finest tolerance is below this.
+const SINGULAR: f64 = 1e-10;
+
+struct Problem<'a> {
+    inherent: Arc<Inherent>,
+    options: &'a Options,
+    unknowns: usize,
+}
+
+/// A matching that is as accurate as was asked or as is possible.
+struct Settled {
+    matching: Matching,
+    locals: Vec<Local>,
+    rank: usize,
+    accuracy: Accuracy,
+}
+
+pub fn solve(
+    separated: &Separated,
+    span: [f64; 2],
+    freedom: usize,
+    options: &Options,
+) -> Result<Outcome, TransferError> {
+    let inherent = Arc::new(Inherent::new(separated, span, freedom)?);
+    let tolerance = (10.0 * options.rtol).clamp(1e-9, 1e-4);
+    let end = |k: usize| End::new(&inherent, span[k], &separated.rows[k], tolerance);
+    let ends = [end(0)?, end(1)?];
+    if ends.iter().any(|end| !end.conflict.is_empty()) {
+        return Ok(Outcome::conflict(ends.into_iter().flat_map(|end| end.conflict)));
+    }
+    let problem =
+        Problem { unknowns: inherent.order() - separated.carried.len(), inherent, options };
+    let conditions = ends.each_ref().map(|end| &end.conditions);
+    let settled = problem.settle(conditions, true)?;
+    if let Some(conflict) = settled.conflict(&ends, tolerance) {
+        Ok(Outcome::conflict(conflict))
+    } else if settled.rank == freedom {
+        Ok(Outcome::Unique(problem.solution(settled)))
+    } else {
+        problem.family(&settled, conditions)
+    }
+}
+
+impl Problem<'_> {
+    /// Tightens the tolerance until two runs agree, or the conditions prove dependent.
+    fn settle(&self, ends: [&Conditions; 2], is_forced: bool) -> Result<Settled, TransferError> {
+        let forcing = if is_forced { self.inherent.forcing } else { 0.0 };
+        let size = ends.iter().fold(forcing, |size, end| size.max(largest(&end.values)));
+        let size_of_units = largest(&self.inherent.scales);
+        let run = |rtol| {
+            let atol = self.options.absolute(rtol, size * size_of_units) / size_of_units;
+            Matching::new(&self.inherent, ends, Run { rtol, atol, is_forced })
+        };
+        let most = self.inherent.freedom.min(ends[0].values.len() + ends[1].values.len());
+        let mut rtol = self.options.rtol.clamp(30.0 * FINEST, 1e-4);
+        let mut coarse = run(rtol)?;
+        loop {
+            rtol = (rtol / 30.0).max(FINEST);
+            let matching = run(rtol)?;
+            let locals: Vec<_> =
+                matching.mesh.iter().map(|&t| matching.local(t)).collect::<Result<_, _>>()?;
+            let angle =
+                |k: usize| locals.iter().map(|local| local.svd.values[k]).fold(1.0, f64::min);
+            let rank = (0..most).take_while(|&k| angle(k) > SINGULAR.max(100.0 * rtol)).count();
+            let error =
+                if rank == self.inherent.freedom { matching.distance(&coarse) } else { 0.0 };
+            if (rank == most && error <= 10.0 * self.options.rtol) || rtol < 1.5 * FINEST {
+                let conditioning = rank.checked_sub(1).map_or(1.0, |last| 1.0 / angle(last));
+                let accuracy = Accuracy {
+                    error,
+                    drift: matching.drift(),
+                    conditioning,
+                    steps: matching.steps(),
+                };
+                return Ok(Settled { matching, locals, rank, accuracy });
+            }
+            coarse = matching;
+        }
+    }
+
+    fn solution(&self, settled: Settled) -> Solution {
+        let mesh = settled.matching.mesh.clone();
+        Solution::new(Curve::Matched(settled.matching), self.unknowns, mesh, settled.accuracy)
+    }
+
+    /// Fixes the free directions by further conditions at the end where they show best.
+    fn family(&self, settled: &Settled, ends: [&Conditions; 2]) -> Result<Outcome, TransferError> {
+        let (order, rank) = (self.inherent.order(), settled.rank);
+        let count = self.inherent.freedom - rank;
+        let locals = settled.at_ends();
+        let gap = |end: usize| {
+            let values = &locals[end].svd.values;
+            let last = rank.checked_sub(1).map_or(1.0, |last| values[last]);
+            last / values.get(rank).copied().unwrap_or(0.0).max(SINGULAR)
+        };
+        let end = usize::from(gap(1) > 1e3 * gap(0));
+
+        // What the projector keeps of the matched system's kernel.
+        let (local, projector) = (locals[end], self.inherent.at(locals[end].t).projector);
+        let kernel =
+            DenseMatrix::from_fn(order, order - rank, |j, k| local.svd.right[(j, rank + k)]);
+        let free = crate::vectors::svd(&(&projector * &kernel), local.t)?.left;
+        let own = ends[end].values.len();
+        let weights = DenseMatrix::from_fn(order, own + count, |j, k| {
+            if k < own { ends[end].weights[(j, k)] } else { free[(j, k - own)] }
+        });
+
+        let member = |direction: Option<usize>| {
+            let mut both = ends.map(Conditions::clone);
+            both[end].weights = weights.clone();
+            both[end].values.resize(own + count, 0.0);
+            if let Some(k) = direction {
+                both.iter_mut().for_each(|end| end.values.fill(0.0));
+                // The sign of a singular vector is arbitrary.
+                let column = free.column(k);
+                let first = column.iter().find(|entry| entry.abs() > 0.5 * largest(column));
+                both[end].values[own + k] = first.map_or(1.0, |entry| entry.signum());
+            }
+            let settled = self.settle(both.each_ref(), direction.is_none())?;
+            if settled.rank == self.inherent.freedom {
+                Ok(self.solution(settled))
+            } else {
+                Err(TransferError::Dependent)
+            }
+        };
+        Ok(Outcome::Family {
+            particular: member(None)?,
+            basis: (0..count).map(Some).map(member).collect::<Result<_, _>>()?,
+        })
+    }
+}
+
+impl Settled {
+    fn at_ends(&self) -> [&Local; 2] {
+        [&self.locals[0], &self.locals[self.locals.len() - 1]]
+    }
+
+    /// The conditions that no solution meets together. Each end's own are known only at that end.
+    fn conflict(&self, ends: &[End; 2], tolerance: f64) -> Option<Vec<usize>> {
+        let size = self.locals.iter().map(|local| norm(&local.values)).fold(0.0, f64::max);
+        let is_missed = |local: &Local| norm(&local.miss(self.rank)) > tolerance * size;
+        self.locals.iter().find(|local| is_missed(local))?;
+        let split = ends[0].conditions.values.len();
+        let involved = |(end, local): (usize, &Local)| {
+            let miss = local.miss(self.rank);
+            let own = if end == 0 { &miss[..split] } else { &miss[split..] };
+            if !is_missed(local) {
+                ends[end].origins.clone()
+            } else if dot(own, own) > INVOLVED * INVOLVED * dot(&miss, &miss) {
+                ends[end].involved(own)
+            } else {
+                Vec::new()
+            }
+        };
+        Some(self.at_ends().into_iter().enumerate().flat_map(involved).collect())
+    }
+}
