@@ -186,9 +186,16 @@ impl Bdf {
         if shared.settings.is_fixed {
             best = (self.order + usize::from(can_rise), f64::INFINITY);
         } else {
-            for order in [self.order - 1, if can_rise { self.order + 1 } else { 0 }]
-                .into_iter()
-                .filter(|&order| order > 0)
+            // A change of order makes an unknown jump that is nearly a derivative, as a source's
+            // current is. Until that has left the table it would seem to favour the lower order,
+            // and the run would be caught at order 1, which is no more stable than 2.
+            let can_fall = self.order > 2 && (self.steps_at_order > self.order + 1 || !may_rise);
+            for order in [
+                if can_fall { self.order - 1 } else { 0 },
+                if can_rise { self.order + 1 } else { 0 },
+            ]
+            .into_iter()
+            .filter(|&order| order > 0)
             {
                 // A tie goes to the lower order, which is the more stable.
                 let offer = growth(order, self.error_at(shared, order, step).1)

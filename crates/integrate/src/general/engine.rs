@@ -99,6 +99,7 @@ impl Engine {
             )?))
         };
         weights.dependent = if is_direct { point.chain.culprits().dependent } else { Vec::new() };
+        weights.is_strict = matches!(choice.method, Method::Bdf { .. }) && choice.index == 2;
         let charges = equations.system().charge_count();
         let scheme: Box<dyn Scheme> = match choice.method {
             Method::Bdf { highest_order } => Box::new(Bdf::new(highest_order, all.len(), charges)),

@@ -22,6 +22,9 @@ pub struct Weights {
     own_peaks: Vec<f64>,
     /// The unknowns that depend on derivatives, and on how high a one.
     pub dependent: Vec<(usize, usize)>,
+    /// Whether their errors have no more allowance than their corrections. A multistep method needs
+    /// that, as it begins each piece at order 1.
+    pub is_strict: bool,
     /// The inverse tolerance of each of the model's unknowns.
     pub plain: Vec<f64>,
     /// The same with those of higher index scaled down. Their local errors are of a lower order, but
@@ -45,6 +48,7 @@ impl Weights {
             peak: 0.0,
             began_at_zero: state.iter().all(|&x| x == 0.0),
             dependent: Vec::new(),
+            is_strict: false,
             plain: vec![0.0; state.len()],
             of_errors: vec![0.0; state.len()],
             of_corrections: vec![0.0; state.len()],
@@ -85,9 +89,10 @@ impl Weights {
         self.of_errors.copy_from_slice(&self.plain);
         for &(j, derivative) in &self.dependent {
             let power = |share: f64| (step / (share * self.span)).min(1.0).powi(derivative as i32);
-            self.of_errors[j] *= power(1.0);
             let above_rounding = self.rtol / (3e4 * f64::EPSILON) * power(1.0);
-            self.of_corrections[j] *= power(SHORT_STEP).min(above_rounding);
+            let strict = power(SHORT_STEP).min(above_rounding);
+            self.of_corrections[j] *= strict;
+            self.of_errors[j] *= if self.is_strict { strict.max(power(1.0)) } else { power(1.0) };
         }
     }
 
