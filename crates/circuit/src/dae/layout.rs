@@ -90,6 +90,11 @@ impl Stamped {
                 layout.islands.rows([Some(node), None]).filter_map(|rows| Some((rows[0]?, node))),
             );
         }
+        let amplifiers =
+            network.elements.iter().filter(|element| element.kind == Kind::NonlinearVoltage);
+        layout.stamped.amplifiers.extend(amplifiers.filter_map(|element| {
+            Some((network.current(element)?, element.nodes.map(Network::voltage)))
+        }));
         layout.linear_elements();
         layout.sources(linear);
         network.devices.iter().for_each(|device| layout.device(device));

@@ -111,6 +111,8 @@ pub(crate) struct Stamped {
     capacitances: Vec<Capacitance>,
     /// `(row, node)` for each equation that a current from a node to the ground would enter.
     shunts: Vec<(usize, usize)>,
+    /// `(row, nodes)` for each expression that sets a voltage.
+    amplifiers: Vec<(usize, Difference)>,
     /// The Jacobians' constant parts, and what the devices add to `A`, `D` and `B`.
     constant: Jacobians,
     scatters: [Vec<Scatter>; 3],
@@ -140,6 +142,7 @@ impl Stamped {
             flow_slopes: Vec::new(),
             charge_slopes: Vec::new(),
             shunts: Vec::new(),
+            amplifiers: Vec::new(),
             capacitances: Vec::new(),
             constant: Jacobians::new(nothing(), nothing(), nothing()),
             scatters: Default::default(),

@@ -9,6 +9,7 @@ use tractable_linalg::{Factor, Solve, SparseFactors, SparseMatrix};
 use tractable_model::{Dae, Jacobians, Piece, Point, Scratch};
 
 use super::{Stamped, Work, nearby, scatter_into};
+use crate::mna::terms;
 
 /// The iterations for an attempt from afar, and for one from a neighbouring solution.
 const LONG: usize = 150;
@@ -19,6 +20,9 @@ const MOST_STAGES: usize = 400;
 
 /// A step that is this small, relative to the unknown and in volts or amperes, ends an attempt.
 const SETTLED: [f64; 2] = [1e-7, 1e-11];
+
+/// In a relaxation, a voltage that an expression sets lags like a node behind this resistance.
+const LAG: f64 = 1e3;
 
 /// A circuit of one of the families.
 #[derive(Clone, Copy)]
@@ -258,8 +262,14 @@ impl<'a> Search<'a> {
             rows.add(stage.share * self.levels[*input as usize], &mut residual)
         });
 
-        for &(row, node) in &stamped.shunts {
-            residual[row] += stage.shunt * (x[node] - stage.anchor.get(node).unwrap_or(&0.0));
+        // No shunt slows a voltage source, so in a relaxation an expression's voltage lags instead.
+        let amplifiers = stamped.amplifiers.iter().filter(|_| !stage.anchor.is_empty());
+        let lags = amplifiers.flat_map(|&(row, nodes)| {
+            terms(nodes).map(move |(node, sign)| (row, node, sign * LAG * stage.shunt))
+        });
+        let shunts = stamped.shunts.iter().map(|&(row, node)| (row, node, stage.shunt)).chain(lags);
+        for (row, node, weight) in shunts.clone() {
+            residual[row] += weight * (x[node] - stage.anchor.get(node).unwrap_or(&0.0));
         }
         let holds = self.held.iter().enumerate().filter_map(|(j, value)| Some((j, (*value)?)));
         holds.clone().for_each(|(j, value)| residual[j] = x[j] - stage.share * value);
@@ -268,11 +278,10 @@ impl<'a> Search<'a> {
             .as_ref()
             .map(|leap| by_rates.multiply(of_charges).map(|entry| entry / leap.length));
         let matrix = SparseMatrix::assemble(x.len(), x.len(), |add| {
-            let shunts = stamped.shunts.iter().map(|&(row, node)| (row, node, stage.shunt));
             let entries = by_unknowns
                 .triplets()
                 .chain(leading.iter().flat_map(SparseMatrix::triplets))
-                .chain(shunts);
+                .chain(shunts.clone());
             entries
                 .filter(|entry| self.held[entry.0].is_none())
                 .for_each(|(i, j, value)| add(i, j, value));

@@ -11,6 +11,7 @@ use tractable_model::Probe;
 use super::Incident;
 use crate::Circuit;
 use crate::dae::{Meter, Search, Stamped};
+use crate::network::Kind;
 
 /// The shortest and the longest leap, as shares of the span.
 const LEAPS: [f64; 2] = [1e-9, 1e-5];
@@ -187,8 +188,9 @@ impl March {
 
     /// Carries the run over a point that no step can pass, by one short implicit Euler step.
     ///
-    /// Semiconductors have capacitances even if their models do not, which decide where they go from
-    /// an impasse. Of an expression nothing is known but what it says, so there the run ends.
+    /// Semiconductors have capacitances and amplifiers have delays even if their models do not, which
+    /// decide where they go from an impasse. Of any other expression nothing is known but what it
+    /// says, so there the run ends.
     fn leap(&mut self) -> Option<()> {
         let from = self.stepper.checkpoint();
         let (network, (landed, last)) = (&self.circuit.network, self.leap);
@@ -208,12 +210,18 @@ impl March {
                 let moved: Vec<_> =
                     (0..changes.len()).filter(|&j| changes[j] >= 0.1 * most).take(100).collect();
                 let devices = network.devices_at(&moved);
-                let is_physical = |name: &&str| {
-                    name.rsplit('.')
-                        .next()
-                        .is_some_and(|own| own.starts_with(['d', 'q', 'm', 's', 'w']))
+                let can_jump = |&name: &&str| {
+                    let is_amplifier = network
+                        .names
+                        .get(name)
+                        .is_some_and(|k| network.element(k).kind == Kind::NonlinearVoltage);
+                    is_amplifier
+                        || name
+                            .rsplit('.')
+                            .next()
+                            .is_some_and(|own| own.starts_with(['d', 'q', 'm', 's', 'w']))
                 };
-                if !devices.iter().any(is_physical) {
+                if !devices.iter().any(can_jump) {
                     return None;
                 }
                 to.state = state;

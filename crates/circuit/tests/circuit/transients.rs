@@ -57,6 +57,15 @@ fn a_mosfet_discharges_a_capacitor() {
 }
 
 #[test]
+fn a_junction_across_a_source_differentiates_it() {
+    let run = simulate("V1 a 0 SIN(-3 2 1meg) | D1 a 0 d | .model d D(cjo=1n) | .tran 10n 2u");
+    let phase = |t: f64| TAU * 1e6 * t;
+    assert_curve(&run, "i(v1)", |t| {
+        -1e-9 / (4.0 - 2.0 * phase(t).sin()).sqrt() * 2.0 * TAU * 1e6 * phase(t).cos()
+    });
+}
+
+#[test]
 fn charges_and_fluxes_may_be_nonlinear() {
     let cubic = |t: f64| root(0.0, 9.0, |x| x + x.powi(3) - t);
     for capacitor in ["Q=x+x^3", "Q={v(a)+v(a)^3}", "C={1+3*v(a)^2}", "{1+3*v(a)*v(a)}"] {
@@ -141,6 +150,32 @@ fn a_trigger_without_capacitance_jumps() {
         run.incidents
     );
     assert_close(run.curve("v(out)").unwrap()[1000], 10.0, 1e-4);
+}
+
+#[test]
+fn a_comparator_with_positive_feedback_jumps_at_its_thresholds() {
+    for amplifier in [
+        "B1 o 0 V=10*tanh(1e5*v(p,i))",
+        "B1 o 0 V=v(p)>v(i) ? 10 : -10",
+        "E1 o 0 TABLE {v(p,i)} = (-1u,-10) (1u,10)",
+    ] {
+        let run = simulate(&format!(
+            "V1 i 0 SIN(0 10 1) | {amplifier} | R1 o p 1k | R2 p 0 1k | .nodeset v(p)=5 | .tran 0.1m 2"
+        ));
+        let times = crossings(&run, "v(o)", 0.0);
+        assert_eq!(times.len(), 2);
+        assert_close(times[1], 1.0 + 7.0 / 12.0, 1e-4);
+    }
+}
+
+/// Its source's current is nearly a derivative, which can catch BDF at order 1.
+#[test]
+fn a_doubler_takes_few_steps() {
+    let run = simulate(
+        "V1 a 0 SIN(0 100 1k) | C1 a b 1u | D1 0 b d | D2 b c d | C2 c 0 1u | R1 c 0 1g | .model d D(rs=0.03) | .tran 10u 20m",
+    );
+    assert!((198.0..199.5).contains(&run.curve("v(c)").unwrap()[2000]));
+    assert!(run.stats.steps < 8000, "{}", run.stats.steps);
 }
 
 #[test]
