@@ -42,6 +42,8 @@ pub struct Transient {
     pub stop: f64,
     /// When the output begins.
     pub start: f64,
+    /// The longest step, unless it is missing or zero.
+    pub max_step: Option<f64>,
     /// Whether the initial conditions replace the operating point.
     pub uic: bool,
 }

@@ -79,7 +79,8 @@ fn run_circuit(
 
 fn with_arguments(mut options: Options, arguments: &Simulate) -> Options {
     options.rtol = arguments.curves.rtol.unwrap_or(options.rtol);
-    (options.atol, options.max_step) = (arguments.curves.atol, arguments.max_step);
+    (options.atol, options.max_step) =
+        (arguments.curves.atol, arguments.max_step.or(options.max_step));
     options.with_method(arguments.method.into(), arguments.formulation.into())
 }
 

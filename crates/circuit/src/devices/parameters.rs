@@ -17,6 +17,11 @@ impl Parameters {
         given.inspect(|entry| entry.2.set(true)).fold(None, |_, entry| Some(entry.1))
     }
 
+    /// The last value of `name`, which does not count as asked for.
+    pub fn peek(&self, name: &str) -> Option<f64> {
+        self.0.iter().rfind(|entry| entry.0 == name).map(|entry| entry.1)
+    }
+
     pub fn or(&self, spellings: &str, default: f64) -> f64 {
         self.get(spellings).unwrap_or(default)
     }

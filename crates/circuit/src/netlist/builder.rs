@@ -108,6 +108,7 @@ impl<'a> Builder<'a> {
         self.scopes.enter(&self.outline.blocks[0], Vec::new());
         self.read_settings();
         self.expand();
+        self.add_shunts();
         for repeated in self.network.names.close() {
             let name = self.network.names[repeated].rsplit('.').next().unwrap_or_default();
             self.log
@@ -212,7 +213,12 @@ impl<'a> Builder<'a> {
                 .outline
                 .enclosing(self.instance.block)
                 .flat_map(|b| b.subcircuits.keys().copied());
-            return Err(format!("there is no subcircuit `{wanted}`{}", suggestion(wanted, known)));
+            let library = self.deck.missing_library.as_ref().filter(|file| file.ends_with(".lib"));
+            let hint = library.map_or_else(
+                || suggestion(wanted, known),
+                |file| format!("; it may be in `{file}`, which is not here"),
+            );
+            return Err(format!("there is no subcircuit `{wanted}`{hint}"));
         };
         let definition = &self.outline.blocks[block];
         if nodes.len() != definition.ports.len() {

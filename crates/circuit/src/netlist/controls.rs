@@ -1,5 +1,6 @@
 //! The cards that start with a dot.
 
+use num_traits::{One, Zero};
 use tractable_linalg::Refereed;
 
 use super::builder::Builder;
@@ -8,6 +9,7 @@ use super::tokens::{Tokens, assignments, outputs};
 use crate::Transient;
 use crate::devices::Environment;
 use crate::diagnostic::suggestion;
+use crate::network::Kind;
 use crate::run::Tolerances;
 
 /// Cards that ask for other analyses or other forms of output.
@@ -53,16 +55,9 @@ const READ: [&str; 14] = [
     ".ends", ".include", ".global", ".model",
 ];
 
-/// Options that add or change elements, each with the value at which it does not.
-const ALTERING: [(&str, f64); 7] = [
-    ("rshunt", f64::INFINITY),
-    ("gshunt", 0.0),
-    ("cshunt", 0.0),
-    ("gfloat", 0.0),
-    ("rseries", 0.0),
-    ("scale", 1.0),
-    ("scalm", 1.0),
-];
+/// Unsupported options that add or change elements, each with the value at which it does not.
+const ALTERING: [(&str, f64); 4] =
+    [("gfloat", 0.0), ("rseries", 0.0), ("scale", 1.0), ("scalm", 1.0)];
 
 /// Options for listings and for another simulator's numerics, and the names of Xyce's groups of them.
 const UNFELT: [&str; 36] = [
@@ -110,6 +105,8 @@ pub(super) struct Settings {
     pub temperature: Refereed,
     pub nominal_temperature: Refereed,
     pub tolerances: Tolerances,
+    /// The elements from each node to the ground, by their options' names.
+    pub shunts: Vec<(String, Kind, Refereed)>,
     /// Its temperatures are not kept up to date.
     devices: Environment,
 }
@@ -130,9 +127,15 @@ impl Default for Settings {
             temperature: room,
             nominal_temperature: room,
             tolerances: Tolerances::default(),
+            shunts: Vec::new(),
             devices: Environment::default(),
         }
     }
+}
+
+/// The card's first word, without a switch such as PSpice's in `.tran/op`.
+fn card_name<'t>(fields: &mut Tokens<'t>) -> &'t str {
+    fields.next().and_then(|word| word.split('/').next()).unwrap_or_default()
 }
 
 fn is_options(word: &str) -> bool {
@@ -146,10 +149,10 @@ impl<'a> Builder<'a> {
             for card in &self.outline.blocks[0].controls {
                 self.place = card.place;
                 let mut fields = Tokens::new(self.deck.text(card));
-                let word = fields.next().unwrap_or_default();
+                let word = card_name(&mut fields);
                 let read = match (word, is_early) {
                     (".temp", true) => self.temperature(fields),
-                    (_, true) if is_options(word) => self.options(word, fields),
+                    (_, true) if is_options(word) => self.options(fields),
                     (".tran", false) => self.transient(fields),
                     _ => Ok(()),
                 };
@@ -163,7 +166,7 @@ impl<'a> Builder<'a> {
     }
 
     pub fn control(&mut self, mut fields: Tokens<'a>) -> Result<(), String> {
-        let word = fields.next().unwrap_or_default();
+        let word = card_name(&mut fields);
         match word {
             ".op" => {}
             _ if word == ".tran" || word == ".temp" || is_options(word) => {
@@ -209,7 +212,6 @@ impl<'a> Builder<'a> {
                 _ => times.push(self.real(field)?),
             }
         }
-        // The fourth is a limit on the step, which error control makes needless.
         let (step, stop, start) = match times[..] {
             [stop] => (0.0, stop, 0.0),
             [step, stop] => (step, stop, 0.0),
@@ -231,6 +233,7 @@ impl<'a> Builder<'a> {
         }
         self.settings.transient.get_or_insert(Transient {
             step: (step > 0.0).then_some(step),
+            max_step: times.get(3).copied().filter(|&longest| longest > 0.0),
             stop,
             start,
             uic,
@@ -248,14 +251,17 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn options(&mut self, word: &str, mut fields: Tokens<'_>) -> Result<(), String> {
+    fn options(&mut self, mut fields: Tokens<'_>) -> Result<(), String> {
         while let Some(name) = fields.next() {
             let value = if fields.take_word("=") { fields.next() } else { None };
             let neutral = ALTERING.iter().find(|option| option.0 == name).map(|option| option.1);
             match (name, value) {
                 ("temp", Some(text)) => self.settings.temperature = self.exact(text)?,
                 ("tnom", Some(text)) => self.settings.nominal_temperature = self.exact(text)?,
-                ("temp" | "tnom" | "gmin", None) => return Err(format!("expected `{name}=value`")),
+                ("rshunt" | "gshunt" | "cshunt", Some(text)) => self.shunt(name, text)?,
+                ("temp" | "tnom" | "gmin" | "rshunt" | "gshunt" | "cshunt", None) => {
+                    return Err(format!("expected `{name}=value`"));
+                }
                 (
                     "gmin" | "defl" | "defw" | "defad" | "defas" | "reltol" | "vntol" | "abstol",
                     Some(text),
@@ -285,11 +291,28 @@ impl<'a> Builder<'a> {
                     ));
                 }
                 _ if name.starts_with("itl") || UNFELT.contains(&name) => {
-                    self.log.pass_over(self.place, word)
+                    self.log.pass_over(self.place, "options for listings or another solver")
                 }
                 _ => self.log.pass_over(self.place, &format!("the option {name}")),
             }
         }
+        Ok(())
+    }
+
+    fn shunt(&mut self, name: &str, text: &str) -> Result<(), String> {
+        let value = self.exact(text)?;
+        self.settings.shunts.retain(|shunt| shunt.0 != name);
+        if value.is_zero() {
+            return Ok(());
+        } else if !(1e-150..1e150).contains(&value.float().value()) {
+            return Err(format!("`{name}` is negative or out of range"));
+        }
+        let (kind, value) = match name {
+            "rshunt" => (Kind::Resistor, value),
+            "gshunt" => (Kind::Resistor, Refereed::one() / value),
+            _ => (Kind::Capacitor, value),
+        };
+        self.settings.shunts.push((name.into(), kind, value));
         Ok(())
     }
 

@@ -12,6 +12,9 @@ use super::tokens::Tokens;
 
 const MAX_DEPTH: usize = 64;
 
+const STANDARD_LIBRARIES: [&str; 6] =
+    ["standard.dio", "standard.bjt", "standard.mos", "standard.jft", "nom.lib", "nomd.lib"];
+
 /// One statement, as a range of the deck's text.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Card {
@@ -25,7 +28,7 @@ pub(super) struct Card {
 pub(super) struct Deck {
     pub title: String,
     pub cards: Vec<Card>,
-    /// A standard library of LTspice that is named and not there.
+    /// A standard library of LTspice or PSpice that is named and not there.
     pub missing_library: Option<String>,
     text: String,
 }
@@ -105,7 +108,8 @@ struct Scan<'a> {
     wanted: Option<&'a str>,
     has_found_wanted: bool,
     section: Option<String>,
-    control: Option<Place>,
+    /// A block that is passed over: where it begins, and the cards that open and close it.
+    skipped: Option<(Place, [&'static str; 2])>,
     has_ended: bool,
     /// Whether `.lib name` opens a section here, rather than naming a file.
     has_sections: &'a dyn Fn() -> bool,
@@ -138,7 +142,7 @@ impl Loader<'_> {
             wanted,
             has_found_wanted: false,
             section: None,
-            control: None,
+            skipped: None,
             has_ended: false,
             has_sections: &|| *sections,
         };
@@ -181,8 +185,8 @@ impl Loader<'_> {
 
     fn finish(&mut self, scan: &Scan<'_>, file: u32, title_line: Option<u32>) {
         let whole = Place { file, line: 0 };
-        if let Some(place) = scan.control {
-            self.log.error(place, "`.control` has no `.endc`");
+        if let Some((place, [open, close])) = scan.skipped {
+            self.log.error(place, format!("`{open}` has no `{close}`"));
         }
         if let Some(wanted) = scan.wanted.filter(|_| !scan.has_found_wanted) {
             self.log.error(whole, format!("the library has no section `{wanted}`"));
@@ -227,18 +231,25 @@ impl Loader<'_> {
         }
         let is_wanted = scan.section.as_deref() == scan.wanted;
         if !text.starts_with('.') {
-            if is_wanted && scan.control.is_none() {
+            if is_wanted && scan.skipped.is_none() {
                 self.deck.push(place, text);
             }
             return;
         }
         let (word, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
         match (word.to_ascii_lowercase().as_str(), &arguments(rest)[..]) {
-            (".endc", _) => scan.control = None,
-            _ if scan.control.is_some() => {}
-            (".control", _) => {
-                scan.control = Some(place);
-                self.log.pass_over(place, ".control");
+            (word, _) if scan.skipped.is_some() => {
+                scan.skipped = scan.skipped.filter(|(_, [_, close])| word != *close)
+            }
+            (".endc", _) => {}
+            (word @ (".control" | ".aliases"), _) => {
+                let cards = if word == ".control" {
+                    [".control", ".endc"]
+                } else {
+                    [".aliases", ".endaliases"]
+                };
+                scan.skipped = Some((place, cards));
+                self.log.pass_over(place, word);
             }
             (".lib", [name]) if !name.contains(['.', '/', '\\']) && (scan.has_sections)() => {
                 scan.section = Some(name.to_lowercase());
@@ -275,13 +286,9 @@ impl Loader<'_> {
             let beside_main = locate(name, main.parent().unwrap_or(Path::new("")));
             path = if beside_main.exists() { beside_main } else { path };
         }
-        // LTspice names its standard libraries whether or not a model comes from them.
+        // LTspice and PSpice name their standard libraries whether or not a model comes from them.
         let file = name.rsplit(['/', '\\']).next().unwrap_or(name).to_lowercase();
-        if !path.exists()
-            && file
-                .strip_prefix("standard.")
-                .is_some_and(|kind| ["dio", "bjt", "mos", "jft"].contains(&kind))
-        {
+        if !path.exists() && STANDARD_LIBRARIES.contains(&file.as_str()) {
             self.log.pass_over(place, &format!("the missing library {file}"));
             self.deck.missing_library = Some(file);
             return;

@@ -3,6 +3,7 @@
 use num_traits::One;
 use tractable_linalg::Refereed;
 
+use super::behavioural::{Behaviour, Quantity, Text, node_names};
 use super::builder::Builder;
 use super::links::Target;
 use super::tokens::{Tokens, assignments};
@@ -87,7 +88,7 @@ impl<'a> Builder<'a> {
     fn controlled(&mut self, kind: Kind, name: &str, mut fields: Tokens<'a>) -> Result<(), String> {
         const FORMS: [&str; 10] =
             ["poly", "value", "vol", "cur", "table", "tbl", "laplace", "freq", "chebyshev", "pwl"];
-        let names = super::behavioural::node_names(&mut fields)?;
+        let names = node_names(&mut fields)?;
         let nodes = names.map(|node| self.node(node));
         let _ = ["vcvs", "vccs", "cccs", "ccvs"].iter().any(|word| fields.take_word(word));
         // A node may be called `vol`, but then no bracket or `=` follows it.
@@ -103,7 +104,18 @@ impl<'a> Builder<'a> {
             sensed =
                 Some(fields.positional().ok_or("expected the name of the controlling source")?);
         } else {
+            let written = fields.clone();
             control = self.nodes(&mut fields, "controlling nodes")?;
+            // LTspice puts a table in the gain's place.
+            if fields.take_word("table") {
+                fields.take_word("=");
+                let input = format!("v({})", written.take(2).collect::<Vec<_>>().join(","));
+                let quantity =
+                    if kind.has_branch() { Quantity::Voltage } else { Quantity::Current };
+                let behaviour =
+                    Behaviour { name, nodes: names, quantity, copies: self.copies(None)? };
+                return self.behave(behaviour, Text::Table(&input, fields.collect())).map(drop);
+            }
         }
         let (mut gain, mut own) = (fields.positional(), None);
         for (key, text) in assignments(fields.rest().trim_start_matches(')'))? {

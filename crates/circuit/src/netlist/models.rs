@@ -10,11 +10,15 @@ use crate::devices::Parameters;
 use crate::diagnostic::suggestion;
 
 /// Parameters that bear only on noise, on limits or on a parts list.
-const INERT: [&str; 27] = [
-    "kf", "af", "ef", "nlev", "gdsnoi", "mfg", "type", "pn", "iave", "ipk", "irms", "vpk", "diss",
-    "vceo", "icrating", "fv_max", "bv_max", "id_max", "te_max", "pd_max", "vbe_max", "vbc_max",
-    "vce_max", "ic_max", "ib_max", "vgs_max", "vds_max",
+const INERT: [&str; 29] = [
+    "dev", "lot", "kf", "af", "ef", "nlev", "gdsnoi", "mfg", "type", "pn", "iave", "ipk", "irms",
+    "vpk", "diss", "vceo", "icrating", "fv_max", "bv_max", "id_max", "te_max", "pd_max", "vbe_max",
+    "vbc_max", "vce_max", "ic_max", "ib_max", "vgs_max", "vds_max",
 ];
+
+/// Parameters of effects that are not supported, and that are absent when these are zero.
+const ABSENT_AT_ZERO: [&str; 9] =
+    ["ptf", "iss", "qco", "rco", "ibvl", "jsw", "cjp", "vser", "lser"];
 
 /// How many models may each be a kind of the next.
 const MOST_ANCESTORS: usize = 20;
@@ -100,8 +104,10 @@ impl<'a> Builder<'a> {
         }
         model.family = family.ok_or("its type is missing")?;
         let rest = fields.rest();
-        let inside =
-            rest.strip_prefix('(').map_or(rest, |rest| rest.strip_suffix(')').unwrap_or(rest));
+        let mut inside = rest.strip_prefix('(').unwrap_or(rest);
+        if inside.matches(')').count() > inside.matches('(').count() {
+            inside = inside.strip_suffix(')').unwrap_or(inside);
+        }
         let words: Vec<_> =
             if inside.contains('=') { Vec::new() } else { Tokens::new(inside).collect() };
         let pairs = if words.len() % 2 == 0 && !words.is_empty() {
@@ -110,6 +116,10 @@ impl<'a> Builder<'a> {
             assignments(inside)?
         };
         for (key, text) in pairs.into_iter().filter(|pair| !INERT.contains(&pair.0)) {
+            // PSpice's tolerances bear only on statistical analyses.
+            let text = [" dev ", " dev/", " lot ", " lot/"]
+                .iter()
+                .fold(text, |text, mark| text.split(mark).next().unwrap_or(text).trim_end());
             let value = match plain_number(text) {
                 Some(value) => value,
                 None => {
@@ -127,7 +137,10 @@ impl<'a> Builder<'a> {
 
     /// Warns of the parameters that no device has asked `model` for.
     pub fn warn_of_unused(&mut self, model: &Model) {
-        let unused: Vec<_> = model.parameters.unused().collect();
+        let mut unused: Vec<_> = model.parameters.unused().collect();
+        unused.retain(|name| {
+            !ABSENT_AT_ZERO.contains(name) || model.parameters.peek(name) != Some(0.0)
+        });
         if !unused.is_empty() && self.warned.insert(model.card.place) {
             let message = format!(
                 "model `{}`: not supported and left out, which may change the answer: {}",

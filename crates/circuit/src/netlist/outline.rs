@@ -102,7 +102,10 @@ impl<'a> Outline<'a> {
             }
             ".global" => self.globals.extend(fields),
             ".model" => {
-                block.models.entry(fields.next().ok_or("`.model` has no name")?).or_insert(card);
+                let name = fields.next().ok_or("`.model` has no name")?;
+                if block.models.entry(name).or_insert(card).place != place {
+                    log.tally(place, "defined again, and the first definition is used", name);
+                }
             }
             _ => block.controls.push(card),
         }

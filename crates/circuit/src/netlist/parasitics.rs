@@ -1,12 +1,13 @@
-//! The parasitics that LTspice writes on a capacitor's, an inductor's or a voltage source's card.
+//! The parasitics that LTspice writes on a capacitor's, an inductor's or a voltage source's card, and
+//! those that options put at every node.
 //!
-//! Each becomes an element of its own, called like `l1#rser`.
+//! Each becomes an element of its own, called like `l1#rser` or `out#cshunt`.
 
 use num_traits::Zero;
 use tractable_linalg::Refereed;
 
 use super::builder::Builder;
-use crate::network::Kind;
+use crate::network::{GROUND, Kind};
 
 /// Each one's name, what it is, and whether it lies in series. The others lie across the terminals.
 const PARASITICS: [(&str, Kind, bool); 4] = [
@@ -35,6 +36,24 @@ impl Parasitics {
 }
 
 impl Builder<'_> {
+    /// Joins each of the netlist's nodes to the ground as `rshunt`, `gshunt` and `cshunt` ask.
+    pub fn add_shunts(&mut self) {
+        for (key, kind, value) in std::mem::take(&mut self.settings.shunts) {
+            let value = self.network.add_value(value);
+            let mut is_named = vec![true; self.network.nodes.len()];
+            self.network.internal.iter().for_each(|&(inner, _)| is_named[inner as usize] = false);
+            for node in (1..is_named.len() as u32).filter(|&node| is_named[node as usize]) {
+                self.add(
+                    &format!("{}#{key}", &self.network.nodes[node]),
+                    kind,
+                    [node, GROUND],
+                    value,
+                    None,
+                );
+            }
+        }
+    }
+
     /// Adds the parasitics of the element `name`, and returns the nodes that the element itself joins.
     pub fn surround(
         &mut self,

@@ -32,7 +32,7 @@ pub(super) struct Scopes<'a> {
     frames: Vec<Frame<'a>>,
     errors: Vec<(Place, String)>,
     depth: usize,
-    /// `.temp`, which expressions know as `temper`.
+    /// `.temp`, which expressions know as `temper` or `temp`.
     pub temperature: Option<Constant>,
 }
 
@@ -227,7 +227,7 @@ impl Interpreter for Evaluation<'_, '_> {
         }
         match name {
             _ if is_own => Err(circular()),
-            "temper" => Ok(self.scopes.temperature),
+            "temper" | "temp" => Ok(self.scopes.temperature),
             _ if name == "time" || name == "hertz" || name.ends_with(')') => {
                 Err(format!("this value must be constant, and cannot depend on `{name}`"))
             }

@@ -28,6 +28,8 @@ struct Parts<'a> {
 impl<'a> Builder<'a> {
     pub fn source(&mut self, kind: Kind, name: &str, mut fields: Tokens<'a>) -> Result<(), String> {
         let nodes = self.nodes(&mut fields, "nodes")?;
+        // LTspice writes `""` where no value was entered.
+        fields.take_word("\"\"");
         if fields.peek().is_none() {
             self.log.tally(self.place, "a source without a value is 0", name);
         }
@@ -79,7 +81,8 @@ impl<'a> Builder<'a> {
                             "PWL: relative times, written with `+`, are not supported".into()
                         );
                     }
-                    parts.shape = Some((word, values));
+                    // It also writes `SINE()` on a source that serves only an AC analysis.
+                    parts.shape = (!values.is_empty()).then_some((word, values));
                 }
                 "r" if is_assigned => {
                     parts.repeat_from = Some(self.real(fields.next().unwrap_or_default())?)

@@ -143,6 +143,26 @@ impl<'s, 'a> Symbolic<'s, 'a> {
         Ok(beyond(self, points[points.len() - 2], points[points.len() - 1], line))
     }
 
+    /// The same line, which beyond its ends goes on with the slopes that it has there.
+    fn extended_table(&mut self, x: Value, points: &[Value]) -> Result<Value, String> {
+        let mut line = self.table(x, points)?;
+        let (Some(&[x0, y0, x1, y1]), Some(&[x2, y2, x3, y3])) =
+            (points.first_chunk(), points.last_chunk())
+        else {
+            return Err("`pwl` needs at least two points".into());
+        };
+        // For each end: how far `x` is beyond it, and how the end's segment changes on the way out.
+        for differences in [[[x0, x], [y0, y1], [x1, x0]], [[x, x3], [y3, y2], [x3, x2]]] {
+            let [beyond, rise, run] = differences.map(|pair| self.apply(Op::Sub, &pair));
+            let (slope, is_beyond) =
+                (self.apply(Op::Div, &[rise, run]), self.apply(Op::Positive, &[beyond]));
+            let change = self.apply(Op::Mul, &[slope, beyond]);
+            let extended = self.apply(Op::Add, &[line, change]);
+            line = self.apply(Op::Select, &[is_beyond, extended, line]);
+        }
+        Ok(line)
+    }
+
     fn affine(&mut self, op: Op, arguments: &[Value]) -> Option<Affine> {
         let forms: Vec<_> =
             arguments.iter().map(|&k| self.parts[k].affine.as_ref()).collect::<Option<_>>()?;
@@ -245,6 +265,19 @@ impl Interpreter for Symbolic<'_, '_> {
         let Some(formula) = self.scopes.function(name, arguments.len())? else {
             return match (name, arguments) {
                 ("table" | "tbl", [x, points @ ..]) => self.table(*x, points).map(Some),
+                ("pwl", [x, points @ ..]) => self.extended_table(*x, points).map(Some),
+                ("u2", &[x]) => {
+                    let corners = [0.0, 0.0, 1.0, 1.0].map(|value| self.number(value));
+                    self.table(x, &corners).map(Some)
+                }
+                ("buf" | "inv", &[x]) => {
+                    let half = self.number(0.5);
+                    let gap = self.apply(Op::Sub, &[x, half]);
+                    let is_high = self.apply(Op::Positive, &[gap]);
+                    let levels = if name == "buf" { [1.0, 0.0] } else { [0.0, 1.0] }
+                        .map(|level| self.number(level));
+                    Ok(Some(self.apply(Op::Select, &[is_high, levels[0], levels[1]])))
+                }
                 ("ddt" | "idt" | "sdt" | "idtmod" | "delay" | "absdelay", _) => Err(format!(
                     "`{name}` is not supported; a capacitor or an inductor can differentiate and integrate"
                 )),

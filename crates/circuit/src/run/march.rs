@@ -227,7 +227,7 @@ impl March {
                 to.state = state;
                 if self.stepper.restore(&to).is_ok() {
                     self.leap = (to.t, length);
-                    if most > 1e-3 * level {
+                    if most > 1e-3 * level.max(1.0) {
                         let devices = devices.into_iter().map(String::from).collect();
                         self.note_jump(from.t, &moved, devices);
                     }

@@ -18,6 +18,9 @@ pub use incident::Incident;
 use march::March;
 pub(crate) use tolerances::Tolerances;
 
+/// The longest step of a `.tran` card asks for at most this many.
+const MOST_FORCED_STEPS: f64 = 1e6;
+
 /// Why a circuit's transient could not start or go on.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -123,11 +126,16 @@ impl Circuit {
     /// The options that the netlist asks for: the output times of `.tran`, and the relative tolerance.
     ///
     /// That is the integrator's default for a linear circuit, and for a nonlinear one 1e-4, or less if
-    /// a source's swing is small beside its bias. `.options` can tighten it.
+    /// a source's swing is small beside its bias. `.options` can tighten it. A nonlinear circuit
+    /// also gets the card's longest step.
     pub fn options(&self) -> Options {
         let mut options = Options::default();
         options.rtol = self.relative_tolerance();
         if let Some(card) = self.transient {
+            // Error control cannot see an oscillation that is still below the tolerance, and long steps damp it.
+            let longest = card.max_step.filter(|_| self.stamped.is_some());
+            options.max_step =
+                longest.map(|step| step.clamp(card.stop / MOST_FORCED_STEPS, card.stop / 32.0));
             options.output = Output::Every {
                 first: card.start,
                 step: card.step.unwrap_or((card.stop - card.start) / 1000.0),

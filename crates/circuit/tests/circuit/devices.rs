@@ -236,6 +236,7 @@ fn every_spelling_of_a_model_is_the_same() {
         "D1 a GND d | .MODEL D D IS = 2.5nA, N = 1.75",
         "D1 a 0 d OFF | .model d D ( | + IS=2n5 ; saturation | * a comment | + N=1.75 | + )",
         "D1 a 0 d | .model d d is 2.5n n 1.75",
+        "D1 a 0 d | .model d D is=2.5n DEV 5% n=1.75 LOT=1% ibvl=0)",
         "D1 a 0 d 2.5 | .model d D(level=1 is=1n n='7/4' kf=1e-16)",
         "D1 a 0 d | .model base D(is=1 n=1.75) | .model d AKO:base D(is={i}) | .param i=2.5n",
         "X1 a part i=2.5n | X2 b part i=1 | .model d D | .subckt part p i=3 | D1 p 0 d | .model d D(is={i} n=1.75) | .ends",
@@ -245,6 +246,16 @@ fn every_spelling_of_a_model_is_the_same() {
         assert_close(drawn(&cards, "v1"), shockley(2.5e-9, 0.5, 1.75), 1e-8);
         assert_eq!(notices(&circuit(&cards)), [""; 0]);
     }
+}
+
+#[test]
+fn a_model_that_is_defined_twice_is_pointed_out() {
+    let cards = "V1 a 0 0.5 | D1 a 0 d | .model d D(is=1n) | .model d D(is=2n)";
+    assert_close(drawn(cards, "v1"), shockley(1e-9, 0.5, 1.0), 1e-8);
+    assert_eq!(
+        notices(&circuit(cards)),
+        ["line 5: defined again, and the first definition is used: d"]
+    );
 }
 
 #[test]

@@ -56,7 +56,7 @@ fn each_fault_is_named_with_its_line() {
         ".tran 1 0",
         ".trans 1 2",
         ".step param r 1 2 1",
-        ".options rshunt=1g",
+        ".options scale=1u",
         ".ic v(b)=1",
         ".print tran v(aa)",
         ".control",

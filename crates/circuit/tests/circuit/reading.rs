@@ -56,6 +56,10 @@ fn every_spelling_of_a_resistor_is_the_same() {
         "R1 a 0 twice 1.1k | .model twice res(r=2)",
         "R1 a $N_1 1k | R2 $N_1 Net-(R2-Pad2) 1k | R3 Net-(R2-Pad2) 0 200",
         "R1 a b 2200 | R2 b 0 0",
+        "V1 a 0 SINE() AC 1 Rser=2.2k",
+        "V1 a b \"\" | R1 b 0 2200",
+        "R1 a 0 4.4k | .options rshunt=1 rshunt=4.4k",
+        "R1 a 0 4.4k | .options gshunt={1/4.4k} cshunt=0",
         "X1 a 0 part r=1100 | .subckt part p n params: r=1 twice={2*r} | R1 p n {twice} | .ends",
         "X1 (a) part m=2 | .subckt part p | R1 p 0 4400 | .ends part",
     ] {
@@ -144,7 +148,18 @@ fn an_exp_delay_of_zero_is_pointed_out() {
 fn harmless_cards_make_one_notice() {
     let cards =
         "R1 a 0 1 | .opti nopage acct | .width out=512 | .control | run | .endc | .ac dec 1 1 9";
-    assert_eq!(notices(&circuit(cards)), ["line 5: passed over: .control, .opti, .width, .ac"]);
+    assert_eq!(
+        notices(&circuit(cards)),
+        ["line 5: passed over: .control, options for listings or another solver, .width, .ac"]
+    );
+    let pspice = circuit(
+        "R1 a 0 1 | .lib \"nom.lib\" | .ALIASES | R_R1 R1(1=a 2=0 ) | .ENDALIASES | .PROBE/CSDF V(a) | .TRAN/OP 1 2",
+    );
+    assert_eq!(
+        notices(&pspice),
+        ["line 3: passed over: the missing library nom.lib, .aliases, .probe"]
+    );
+    assert_eq!(pspice.transient().unwrap().stop, 2.0);
 }
 
 #[test]

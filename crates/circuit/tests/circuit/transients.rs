@@ -179,6 +179,14 @@ fn a_doubler_takes_few_steps() {
 }
 
 #[test]
+fn the_cards_longest_step_finds_a_narrow_pulse() {
+    let run = simulate(
+        "V1 b 0 1 | B1 0 a I=v(b)*exp(-((time-0.37)/1m)^2) | .options cshunt=1m | .tran 0.1 1 0 1m uic",
+    );
+    assert_close(run.curve("v(a)").unwrap()[10], (0.5 * TAU).sqrt(), 2e-3);
+}
+
+#[test]
 fn outputs_may_be_any_expression() {
     let run = simulate(
         "VB b 0 0.7 | VC c 0 PWL(0 2 1 4) | Q1 c b 0 q | .model q NPN | .param k=3 | .func sq(x) {x*x} | .tran 0.1 1 | \
