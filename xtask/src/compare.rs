@@ -6,16 +6,19 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::Value;
-use xtask::{Waveforms, netlists, xyce_output};
+use xtask::{EDGE_SHIFT, Waveforms, netlists, xyce_output};
 
 use crate::ngspice;
 
 /// The share of the swing beyond which waveforms disagree.
 const AGREED: f64 = 0.01;
 
-/// The most curves of one netlist that are compared, and the least points on each.
+/// The most curves of one netlist that are compared.
 const MOST_CURVES: usize = 24;
-const POINTS: usize = 100_001;
+
+/// The points on our curves where they are interpolated at Xyce's times, and where ngspice's are
+/// interpolated at ours. The second number keeps clear of round times, at which sources jump.
+const POINTS: [usize; 2] = [100_001, 20_012];
 
 pub fn run(mut paths: Vec<PathBuf>) -> Result<ExitCode> {
     let [is_debug, ignores_xyce] = ["--debug", "--ngspice"].map(|flag| {
@@ -31,15 +34,17 @@ pub fn run(mut paths: Vec<PathBuf>) -> Result<ExitCode> {
     println!(
         "| Netlist | Index | Reference | Error | With shifts | Worst curve | Time |\n|---|---|---|---|---|---|---|"
     );
+    let mut disagrees = false;
     for path in paths {
         for netlist in netlists(&path)? {
             let name = netlist.file_name().unwrap_or_default().display();
             let row = compare(&binary, &netlist, ignores_xyce)
                 .unwrap_or_else(|error| format!("| | | | {error} |"));
             println!("| {name} | {row} |");
+            disagrees |= row.contains("%**");
         }
     }
-    Ok(ExitCode::SUCCESS)
+    Ok(ExitCode::from(u8::from(disagrees)))
 }
 
 fn build(is_debug: bool) -> Result<PathBuf> {
@@ -73,7 +78,13 @@ fn compare(binary: &Path, netlist: &Path, ignores_xyce: bool) -> Result<String> 
             None => Ok(object),
         }
     };
-    let index = ours("analyze", &[])?["index"].clone();
+    let analysis = ours("analyze", &[])?;
+    let (index, culprit) = (&analysis["index"], &analysis["culprits"][0]);
+    ensure!(
+        !index.is_null(),
+        "singular: {}",
+        format!("{} {}", culprit["kind"], culprit["names"]).replace('"', "")
+    );
     let has_transient = ngspice::text_of(netlist)?.lines().any(|line| line.starts_with(".tran"));
     let clock = Instant::now();
     let object = ours(if has_transient { "simulate" } else { "init" }, &[])?;
@@ -88,33 +99,37 @@ fn compare(binary: &Path, netlist: &Path, ignores_xyce: bool) -> Result<String> 
         .filter(|(name, _)| is_unstable && name.starts_with("v(") && !name.contains('#'));
     let added: String =
         voltages.map(|(name, curve)| format!(".ic {name}={}\n", curve[curve.len() - 1])).collect();
-    let (mut peer, mut reference) = match xyce_output(netlist).filter(|_| !ignores_xyce) {
+    let (mut peer, reference) = match xyce_output(netlist).filter(|_| !ignores_xyce) {
         Some(path) => ("Xyce", Waveforms::from_xyce(&path)?),
         None => (
             if has_transient { "ngspice" } else { "ngspice, at rest" },
             ngspice::run(netlist, &found.times, &added)?,
         ),
     };
+    let (end, is_xyce) = (found.times[found.times.len() - 1], peer == "Xyce");
+    // ngspice takes steps shorter than the output's, so its edges must be within one of those.
+    let step =
+        found.times.get(1).filter(|_| !is_xyce).map_or(end, |second| second - found.times[0]);
+    let reach = step.min(EDGE_SHIFT * end);
     if has_transient {
-        let known =
-            if peer == "Xyce" { found.clone() } else { Waveforms::from_json(&ours("init", &[])?)? };
+        let known = if is_xyce { found } else { Waveforms::from_json(&ours("init", &[])?)? };
         let common: Vec<_> =
             reference.curves.keys().filter(|name| known.curves.contains_key(*name)).collect();
         let probes = common
             .iter()
             .step_by(common.len().div_ceil(MOST_CURVES).max(1))
             .map(|name| format!("--probe={name}"));
-        let points = format!("--points={}", POINTS.max(found.times.len()));
+        let points = format!("--points={}", POINTS[usize::from(!is_xyce)]);
         found =
             Waveforms::from_json(&ours("simulate", &probes.chain([points]).collect::<Vec<_>>())?)?;
     }
     if is_unstable {
-        let last = found.times[found.times.len() - 1];
-        (peer, reference) = ("ngspice, last tenth", reference.since(0.9 * last));
+        (peer, found) = ("ngspice, last tenth", found.since(0.9 * end));
     }
     let is_oscillator =
         netlist.file_name().is_some_and(|name| name.to_string_lossy().contains("osc"));
-    let deviations = found.deviations(&reference, is_oscillator && has_transient);
+    let (dense, samples) = if is_xyce { (found, reference) } else { (reference, found) };
+    let deviations = dense.deviations(&samples, reach, is_oscillator && has_transient);
     let plain = deviations.iter().map(|entry| entry.1.plain).fold(0.0, f64::max);
     let (name, worst) = deviations
         .iter()

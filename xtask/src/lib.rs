@@ -17,12 +17,12 @@ pub struct Waveforms {
     pub curves: BTreeMap<String, Vec<f64>>,
 }
 
-/// How far a curve is from its reference, as shares of the reference's swing.
+/// How far two curves are apart, as shares of the swing.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Deviation {
     /// At equal times.
     pub plain: f64,
-    /// If edges may be shifted by [`EDGE_SHIFT`], and an oscillator's phase may drift.
+    /// If edges may be shifted, and an oscillator's phase may drift.
     pub shifted: f64,
 }
 
@@ -72,25 +72,33 @@ impl Waveforms {
         self
     }
 
-    /// The deviation of each curve that `reference` has too, at the reference's times.
+    /// How far the points of `samples` are from these curves, which must be dense enough to interpolate.
+    /// An edge may come `reach` early or late.
     ///
-    /// A curve that hardly moves counts as swinging by a thousandth of the largest value of its kind.
-    /// For an oscillator, each fiftieth of the span gets the phase that fits it best.
-    pub fn deviations(&self, reference: &Self, is_oscillator: bool) -> Vec<(String, Deviation)> {
+    /// A curve that hardly moves counts as swinging by a thousandth of the largest value of its kind,
+    /// and at least by a microvolt or a microampere. For an oscillator, each fiftieth of the span gets
+    /// the phase that fits it best.
+    pub fn deviations(
+        &self,
+        samples: &Self,
+        reach: f64,
+        is_oscillator: bool,
+    ) -> Vec<(String, Deviation)> {
         let span = self.times[self.times.len() - 1] - self.times[0];
-        let deviation = |(name, expected): (&String, &Vec<f64>)| {
+        let end = samples.times[samples.times.len() - 1];
+        let deviation = |(name, sampled): (&String, &Vec<f64>)| {
             let curve = Curve { times: &self.times, values: self.curves.get(name)? };
-            let alike = reference
+            let alike = samples
                 .curves
                 .iter()
                 .filter(|other| other.0[..1] == name[..1])
                 .flat_map(|other| other.1);
-            let [low, high] = range(expected.iter().copied());
-            let swing = (high - low).max(alike.fold(1e-12, |floor, x| (1e-3 * x.abs()).max(floor)));
-            // At the very start we give the limit from the right, and SPICE the one from the left.
-            let points = reference.times.iter().copied().zip(expected.iter().copied());
-            let points: Vec<_> = points.filter(|point| point.0 > 0.0 || span == 0.0).collect();
-            let reach = EDGE_SHIFT * span;
+            let [low, high] = range(sampled.iter().copied());
+            let swing = (high - low).max(alike.fold(1e-6, |floor, x| (1e-3 * x.abs()).max(floor)));
+            // At the very ends we give the limit from the right, and SPICE the one from the left.
+            let points = samples.times.iter().copied().zip(sampled.iter().copied());
+            let points: Vec<_> =
+                points.filter(|point| (point.0 > 0.0 && point.0 < end) || span == 0.0).collect();
             let shifted = if is_oscillator {
                 let stretches = points
                     .chunk_by(|a, b| (50.0 * a.0 / span).floor() == (50.0 * b.0 / span).floor());
@@ -108,7 +116,7 @@ impl Waveforms {
                 },
             ))
         };
-        reference.curves.iter().filter_map(deviation).collect()
+        samples.curves.iter().filter_map(deviation).collect()
     }
 }
 
@@ -145,7 +153,11 @@ impl Curve<'_> {
                     .copied()
                     .chain([self.at(from), self.at(to)]),
             );
-            (low - value).max(value - high)
+            if value.is_nan() || low > high {
+                f64::INFINITY
+            } else {
+                (low - value).max(value - high)
+            }
         };
         points.iter().filter(|point| is_covered(point.0)).map(distance).fold(0.0, f64::max)
     }

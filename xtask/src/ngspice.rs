@@ -80,7 +80,7 @@ pub fn run(netlist: &Path, times: &[f64], added: &str) -> Result<Waveforms> {
             let uic = text.lines().any(|line| {
                 line.starts_with(".tran") && (line.contains("uic") || line.contains("noop"))
             });
-            let longest = (second - first).min(last / 2e4);
+            let longest = (0.25 * (second - first)).min(last / 2e4);
             format!(
                 "tran {:e} {last:e} {first:e} {longest:e} {}",
                 second - first,

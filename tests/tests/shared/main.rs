@@ -2,6 +2,7 @@
 
 mod descriptors;
 mod matrix_market;
+mod netlists;
 mod power_grids;
 
 use std::path::PathBuf;
