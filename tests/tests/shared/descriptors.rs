@@ -2,12 +2,13 @@
 
 use fastrand::Rng;
 use serde_json::json;
-use tractable::chain::Chain;
-use tractable::decouple::{Constraints, Decoupling};
+use tractable::chain::{Chain, LocalChain};
+use tractable::decouple::{Constraints, Decoupling, IndexReduction};
 use tractable::formats::{Descriptor, MatFile};
 use tractable::linalg::{
     DenseMatrix, Factor, Operator, Rank, Scalar, Solve, SparseMatrix, Tracked,
 };
+use tractable::model::{Equations, Path};
 use tractable_tests::{Folder, matrix_market};
 
 use crate::{data, run};
@@ -121,7 +122,7 @@ fn a_random_start_meets_the_hidden_constraints() {
 
 #[test]
 fn explicit_constraints_agree_with_the_sparse_decoupling() {
-    for model in ["MNA_1.mat", "g600.mat", "bips98_606.mat"] {
+    for model in ["MNA_1.mat", "MNA_5.mat", "g600.mat", "bips98_606.mat"] {
         let descriptor = Descriptor::read(data(&format!("descriptor/{model}"))).unwrap();
         let system = descriptor.system(Vec::new()).unwrap();
         let decoupling = Decoupling::new(&Chain::new(system.pencil())).unwrap();
@@ -136,4 +137,24 @@ fn explicit_constraints_agree_with_the_sparse_decoupling() {
         let miss = largest_share(&constraints.matrix(), &[x, sizes]);
         assert!(miss < 1e-9, "{model}: {miss:e}");
     }
+}
+
+#[test]
+fn a_long_ladder_is_split_and_reduced() {
+    let system =
+        Descriptor::read(data("descriptor/MNA_5.mat")).unwrap().system(Vec::new()).unwrap();
+    let (pencil, order) = (system.pencil(), system.order());
+    let equations = Equations::standard(|_| {
+        (
+            pencil.leading().map(Into::into),
+            pencil.trailing().map(Into::into),
+            vec![0.0.into(); order],
+        )
+    });
+    let (equations, origin) = (equations.unwrap(), DenseMatrix::zeros(order, 0));
+    let chain = LocalChain::new(&equations, Path::new(0.0, &origin), 1.0, &Default::default());
+    let splitting = chain.unwrap().splitting().unwrap();
+    assert_eq!((splitting.coordinates.rows(), splitting.basis.columns()), (10790, 123));
+    assert!(splitting.basis.values().iter().all(|z| z.is_finite()));
+    assert_eq!(IndexReduction::of_pencil(pencil, &Default::default()).unwrap().systems().len(), 3);
 }

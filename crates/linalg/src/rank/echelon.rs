@@ -47,11 +47,11 @@ impl<T: RankScalar> Echelon<T> {
         }
     }
 
-    pub fn into_kernel(self, weights: Option<&[f64]>) -> Kernel<T> {
+    pub fn substitute(self) -> Substituted<T> {
         let Self { columns, pivots, rows, mut margin, order, degenerate } = self;
         let mut is_free = vec![true; columns];
         pivots.iter().for_each(|&j| is_free[j as usize] = false);
-        let mut free_columns: Vec<_> = (0..columns).filter(|&j| is_free[j]).collect();
+        let free_columns: Vec<_> = (0..columns).filter(|&j| is_free[j]).collect();
 
         if free_columns.is_empty() {
             // Had a zero been kept, the rank could have been no higher.
@@ -59,14 +59,48 @@ impl<T: RankScalar> Echelon<T> {
         }
         let mut substitution = Substitution::new(rows, is_free);
         let vectors = free_columns.iter().map(|&j| substitution.vector(j, &mut margin));
-        let mut basis = SparseMatrix::from_columns(columns, vectors);
+        let basis = SparseMatrix::from_columns(columns, vectors);
+        let order = PivotOrder(order.into());
+        let kernel = Kernel { basis, free_columns, margin, order, degenerate };
+        Substituted { kernel, has_rescaled: substitution.has_rescaled }
+    }
+}
+
+/// A kernel whose free columns are still those that the elimination left.
+pub(super) struct Substituted<T> {
+    kernel: Kernel<T>,
+    has_rescaled: bool,
+}
+
+impl<T: RankScalar> Substituted<T> {
+    pub fn dimension(&self) -> usize {
+        self.kernel.free_columns.len()
+    }
+
+    /// The largest entry of the basis, as far as the columns' `scales` do not explain it.
+    pub fn growth(&self, scales: &[f64]) -> f64 {
+        let Kernel { basis, free_columns, .. } = &self.kernel;
+        let growth = |(j, k, z): (usize, usize, T)| {
+            magnitude(&z) * (scales[free_columns[k]] / scales[j]).min(1.0)
+        };
+        if self.has_rescaled {
+            f64::INFINITY
+        } else {
+            basis.triplets().map(growth).fold(1.0, f64::max)
+        }
+    }
+
+    pub fn into_kernel(self, weights: Option<&[f64]>) -> Kernel<T> {
+        let Self { mut kernel, has_rescaled } = self;
+        let columns = kernel.basis.rows();
         // A vector that was scaled down is no longer 1 in its free column, so it needs another.
-        let uniform = substitution.has_rescaled.then(|| vec![1.0; columns]);
+        let uniform = has_rescaled.then(|| vec![1.0; columns]);
         if let Some(weights) = weights.or(uniform.as_deref()) {
             assert_eq!(weights.len(), columns, "each column needs a weight");
-            basis = exchange::follow_weights(basis, &mut free_columns, weights, &mut margin);
+            let (free, margin) = (&mut kernel.free_columns, &mut kernel.margin);
+            kernel.basis = exchange::follow_weights(kernel.basis, free, weights, margin);
         }
-        Kernel { basis, free_columns, margin, order: PivotOrder(order.into()), degenerate }
+        kernel
     }
 }
 

@@ -22,7 +22,8 @@ use crate::{DenseMatrix, RankScalar, SparseMatrix};
 /// compared with the matrix's norm, so rescaling rows or columns leaves the decisions alone.
 ///
 /// A dense matrix is eliminated with complete pivoting, at cubic cost. A sparse one is eliminated
-/// by Markowitz's (1957) rule, at about the cost of one factorization plus that of the basis.
+/// by Markowitz's (1957) rule, at about the cost of one factorization plus that of the basis. If
+/// that basis grows by many decades, as along a ladder network, it is found again with larger pivots.
 ///
 /// ```
 /// use tractable_linalg::{Rank, Scalar, SparseMatrix, Tracked};
@@ -130,7 +131,7 @@ impl<T: RankScalar> Rank for SparseMatrix<T> {
     type Scalar = T;
 
     fn kernel_with(&self, options: &RankOptions) -> Kernel<T> {
-        sparse::eliminate(self, options).into_kernel(options.weights.as_deref())
+        sparse::kernel(self, options)
     }
 }
 
@@ -138,7 +139,7 @@ impl<T: RankScalar> Rank for DenseMatrix<T> {
     type Scalar = T;
 
     fn kernel_with(&self, options: &RankOptions) -> Kernel<T> {
-        dense::eliminate(self).into_kernel(options.weights.as_deref())
+        dense::eliminate(self).substitute().into_kernel(options.weights.as_deref())
     }
 }
 

@@ -2,11 +2,21 @@
 
 use super::active::Active;
 use super::echelon::Echelon;
-use super::{LargeBlocks, RankOptions, SOUND, blocks, magnitude, significance};
+use super::{Kernel, LargeBlocks, RankOptions, SOUND, blocks, magnitude, significance};
 use crate::{RankScalar, Scaling, SparseMatrix};
 
-/// A pivot is at least this share of its row's largest entry, after equilibration.
-const THRESHOLD: f64 = 0.1;
+/// Basis vectors that grow by more than this can be too nearly parallel to be told apart.
+const GROWTH: f64 = 1e8;
+
+/// How large a pivot must be within its row, after equilibration.
+#[derive(Clone, Copy, PartialEq)]
+enum Pivoting {
+    /// A tenth of the largest entry, or any size if it changes no other row. Back substitution can
+    /// then gain a factor in every row of a long path.
+    Sparsest,
+    /// About the largest entry, at the price of more fill.
+    Largest,
+}
 
 /// The work, in multiples of the matrix's size, after which large blocks are tried.
 const PATIENCE: usize = 12;
@@ -14,11 +24,27 @@ const PATIENCE: usize = 12;
 /// Less work than this is never worth the detour through floating point.
 const LEAST_WORK: usize = 1 << 20;
 
-pub(super) fn eliminate<T: RankScalar>(
+pub(super) fn kernel<T: RankScalar>(matrix: &SparseMatrix<T>, options: &RankOptions) -> Kernel<T> {
+    let scales = Scaling::equilibrate(&matrix.map(|a| magnitude(&a))).columns;
+    let run = |pivoting| eliminate(matrix, options, &scales, pivoting).substitute();
+    let mut found = run(Pivoting::Sparsest);
+    let growth = found.growth(&scales);
+    if found.dimension() > 1 && growth > GROWTH {
+        let again = run(Pivoting::Largest);
+        if again.dimension() == found.dimension() && again.growth(&scales) < growth {
+            found = again;
+        }
+    }
+    found.into_kernel(options.weights.as_deref())
+}
+
+fn eliminate<T: RankScalar>(
     matrix: &SparseMatrix<T>,
     options: &RankOptions,
+    column_scales: &[f64],
+    pivoting: Pivoting,
 ) -> Echelon<T> {
-    let mut elimination = Elimination::new(matrix);
+    let mut elimination = Elimination::new(matrix, column_scales, pivoting);
     for &(row, column) in options.pivot_order.0.iter() {
         if row < elimination.active.row_count() && elimination.is_good(row, column) {
             elimination.pivot_on(row, column);
@@ -39,10 +65,11 @@ pub(super) fn eliminate<T: RankScalar>(
     echelon
 }
 
-struct Elimination<T> {
+struct Elimination<'a, T> {
     active: Active<T>,
     echelon: Echelon<T>,
-    column_scales: Vec<f64>,
+    column_scales: &'a [f64],
+    pivoting: Pivoting,
     /// Rows that had one entry when last seen. Their pivots cause no fill.
     single_rows: Vec<u32>,
     queue: ColumnQueue,
@@ -51,13 +78,14 @@ struct Elimination<T> {
     candidates: Vec<(usize, u32)>,
 }
 
-impl<T: RankScalar> Elimination<T> {
-    fn new(matrix: &SparseMatrix<T>) -> Self {
+impl<'a, T: RankScalar> Elimination<'a, T> {
+    fn new(matrix: &SparseMatrix<T>, column_scales: &'a [f64], pivoting: Pivoting) -> Self {
         let mut echelon = Echelon::new(matrix.columns());
         Self {
             active: Active::new(matrix, &mut echelon.margin),
             echelon,
-            column_scales: Scaling::equilibrate(&matrix.map(|a| magnitude(&a))).columns,
+            column_scales,
+            pivoting,
             single_rows: Vec::new(),
             queue: ColumnQueue::default(),
             postponed: Vec::new(),
@@ -111,16 +139,19 @@ impl<T: RankScalar> Elimination<T> {
         fair.map(|candidate| candidate.1).find(|&i| self.is_good(i, column))
     }
 
-    /// Whether there is an entry here that has kept its digits, and that either is large in its row
-    /// or changes no other row.
+    /// Whether there is an entry here that has kept its digits and is large enough.
     fn is_good(&self, row: u32, column: u32) -> bool {
         let row = self.active.row(row);
         row.iter().find(|entry| entry.0 == column).is_some_and(|pivot| {
             let size = self.scaled(pivot);
-            let is_large = || row.iter().all(|entry| size >= THRESHOLD * self.scaled(entry));
+            let is_at_least =
+                |share: f64| row.iter().all(|entry| size >= share * self.scaled(entry));
             size > 0.0
                 && significance(&pivot.1) >= SOUND
-                && (self.active.count(column) == 1 || is_large())
+                && match self.pivoting {
+                    Pivoting::Sparsest => self.active.count(column) == 1 || is_at_least(0.1),
+                    Pivoting::Largest => is_at_least(0.99),
+                }
         })
     }
 

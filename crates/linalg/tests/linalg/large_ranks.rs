@@ -73,3 +73,24 @@ fn the_carried_size_stays_modest_in_a_long_dense_elimination() {
         assert!(!kernel.margin().is_close(), "{:?}", kernel.margin());
     }
 }
+
+#[test]
+fn the_modes_that_decay_from_both_ends_of_a_ladder_stay_apart() {
+    for rungs in [40, 3000] {
+        let matrix = SparseMatrix::assemble(rungs, rungs + 2, |add| {
+            for i in 0..rungs {
+                (i..).zip([-1.0, 4.0, -1.0]).for_each(|(j, a)| add(i, j, Tracked::from_f64(a)));
+            }
+        });
+        for weights in [None, Some(vec![1.0; rungs + 2])] {
+            let mut options = RankOptions::default();
+            options.weights = weights;
+            let kernel = matrix.kernel_with(&options);
+            assert_eq!(kernel.free_columns(), [0, rungs + 1]);
+            for (j, k, z) in kernel.basis().triplets() {
+                let distance = j.abs_diff(kernel.free_columns()[k]) as i32;
+                assert!((z.value() - (2.0 - 3f64.sqrt()).powi(distance)).abs() < 1e-14);
+            }
+        }
+    }
+}
