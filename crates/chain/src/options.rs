@@ -62,11 +62,14 @@ impl Options {
         if self.arithmetic == Arithmetic::Exact {
             options.large_blocks = LargeBlocks::Eliminate;
         }
-        match (self.backend, matrix.columns()) {
-            (Backend::Dense, _) | (Backend::Automatic, ..=32) => {
-                DenseMatrix::from(matrix).kernel_with(&options)
-            }
-            _ => matrix.kernel_with(&options),
+        if self.is_dense(matrix.columns()) {
+            DenseMatrix::from(matrix).kernel_with(&options)
+        } else {
+            matrix.kernel_with(&options)
         }
+    }
+
+    pub(crate) fn is_dense(&self, order: usize) -> bool {
+        matches!((self.backend, order), (Backend::Dense, _) | (Backend::Automatic, ..=32))
     }
 }

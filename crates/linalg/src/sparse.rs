@@ -237,10 +237,13 @@ impl<T: Scalar> SparseMatrix<T> {
         for j in 0..other.columns() {
             for (k, b) in other.column(j) {
                 for (i, a) in self.column(k) {
-                    if sums[i].is_none() {
-                        indices.push(i as u32);
+                    match &mut sums[i] {
+                        Some(sum) => *sum = *sum + a * b,
+                        empty => {
+                            *empty = Some(a * b);
+                            indices.push(i as u32);
+                        }
                     }
-                    sums[i] = Some(sums[i].map_or(a * b, |sum| sum + a * b));
                 }
             }
             let rows = &mut indices[starts[j]..];

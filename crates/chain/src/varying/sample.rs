@@ -62,6 +62,10 @@ pub(super) fn next_between(left: &Sample, right: &Sample, near: f64) -> Option<f
             let inside = |t: &f64| left.t < *t && *t < right.t;
             return Some(root_between(left, right, level).filter(inside).unwrap_or(middle));
         }
+        // A pivot that changes this fast may turn round and reach zero before the next sample.
+        if length > near && margins[0].reach[0].min(margins[1].reach[1]) < length {
+            return Some(middle);
+        }
         let fades = |margin: &Margin| {
             margin.smallest_pivot < 1e-5 && margin.reach[0].min(margin.reach[1]) < near
         };

@@ -130,8 +130,9 @@ impl<const N: usize> Mul for Series<N> {
     fn mul(self, other: Self) -> Self {
         let used = if self.used.min(other.used) == 0 { 0 } else { self.used + other.used - 1 };
         Self::from_fn(self.known.min(other.known), used, |k, _| {
-            let places = (k + 1).saturating_sub(other.used.into())..(k + 1).min(self.used.into());
-            places.map(|j| self.terms[j] * other.terms[k - j]).reduce(Add::add).unwrap_or_default()
+            let (first, end) =
+                ((k + 1).saturating_sub(other.used.into()), (k + 1).min(self.used.into()));
+            Tracked::convolution(&self.terms[first..end], &other.terms[k + 1 - end..k + 1 - first])
         })
     }
 }

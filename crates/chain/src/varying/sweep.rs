@@ -122,13 +122,21 @@ impl Sweep {
         let chain_at = |t: f64, precedent: &Precedent| {
             LocalChain::following(dae, Path::new(t, &origin), length, &options.chain, precedent)
         };
-        let precedent = chain_at(start + FIRST * length, &Precedent::default())?.precedent();
+        let first = chain_at(start + FIRST * length, &Precedent::default())?;
+        let (precedent, usual) = (first.precedent(), first.structure().ranks().to_vec());
+        drop(first);
+        // Borrowed pivots may be poor here, so other ranks are believed only from a fresh search.
+        let checked_at = |t: f64| match chain_at(t, &precedent) {
+            Ok(chain) if chain.structure().ranks() == usual => Ok(chain),
+            found if options.chain.is_dense(dae.order()) => found,
+            _ => chain_at(t, &Precedent::default()),
+        };
         let done = AtomicUsize::new(0);
         let sample = |t: f64| {
             if observer(done.fetch_add(1, Ordering::Relaxed)).is_break() {
                 return Err(ChainError::Stopped);
             }
-            match chain_at(t, &precedent) {
+            match checked_at(t) {
                 Ok(chain) => Ok(Sample { t, structure: Some(chain.structure().clone()) }),
                 // Next to a critical point, rounding can make any of these happen.
                 Err(ChainError::Model(_) | ChainError::TooLong { .. }) => {
@@ -190,7 +198,9 @@ fn refine(
 ) -> Result<(Vec<Sample>, bool), ChainError> {
     let (mut samples, most) = (Vec::new(), times.len() + MOST_EXTRA);
     while !times.is_empty() && samples.len() + times.len() <= most {
-        samples.extend(times.par_iter().map(|&t| sample(t)).collect::<Result<Vec<_>, _>>()?);
+        // Short runs of times leave no thread waiting for another's last one.
+        let runs = times.par_iter().with_max_len(8);
+        samples.extend(runs.map(|&t| sample(t)).collect::<Result<Vec<_>, _>>()?);
         samples.sort_by(|a, b| a.t.total_cmp(&b.t));
         let wide = samples.windows(2).filter(|pair| pair[1].t - pair[0].t > resolution);
         times = wide.filter_map(|pair| next_between(&pair[0], &pair[1], near)).collect();

@@ -60,6 +60,25 @@ impl Tracked {
         Self { value: self.value * factor, largest_term: self.largest_term * factor.abs(), errors }
     }
 
+    /// The sum of `rising[j] * falling[n - 1 - j]` over slices of one length `n`: a coefficient of
+    /// a product of series. It is rounded as one sum, which costs far less than `n` additions.
+    #[inline]
+    pub fn convolution(rising: &[Self], falling: &[Self]) -> Self {
+        let mut sum = Self::ZERO;
+        for (a, b) in rising.iter().zip(falling.iter().rev()) {
+            let term = *a * *b;
+            sum.value += term.value;
+            sum.largest_term = larger(sum.largest_term, term.largest_term);
+            sum.errors = plus(sum.errors, term.errors);
+        }
+        if rising.len() > 1 {
+            sum.largest_term = larger(sum.largest_term, sum.value.abs());
+            let seed = sum.errors[0].to_bits() ^ sum.value.to_bits();
+            sum.errors = plus(sum.errors, rounding(sum.largest_term, seed));
+        }
+        sum
+    }
+
     /// The size of the terms that formed the number. Its error is about 1e-16 of that.
     #[inline]
     pub fn size(&self) -> f64 {
@@ -80,6 +99,11 @@ fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
+#[inline]
+fn plus(a: [f64; SAMPLES], b: [f64; SAMPLES]) -> [f64; SAMPLES] {
+    [a[0] + b[0], a[1] + b[1], a[2] + b[2]]
+}
+
 /// Pseudo-random fractions of `size`, between -1 and 1, hashed from the low 52 bits of `seed`.
 /// Those are a number's digits, which a change of unit by a power of two leaves alone.
 #[inline]
@@ -87,7 +111,8 @@ fn rounding(size: f64, seed: u64) -> [f64; SAMPLES] {
     let mut hash = ((seed << 12 >> 12) ^ 0x2545_f491_4f6c_dd1d).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     hash = (hash ^ (hash >> 32)).wrapping_mul(0xd6e8_feb8_6659_fd93);
     let unit = size / 32768.0;
-    array::from_fn(|k| f64::from((hash >> (16 * k + 16)) as i16) * unit)
+    let sample = |shift: u32| f64::from((hash >> shift) as i16) * unit;
+    [sample(16), sample(32), sample(48)]
 }
 
 impl Scalar for Tracked {
@@ -123,7 +148,7 @@ impl Add for Tracked {
         Self {
             value,
             largest_term: larger(larger(self.largest_term, other.largest_term), value.abs()),
-            errors: array::from_fn(|k| self.errors[k] + other.errors[k] + fresh[k]),
+            errors: plus(plus(self.errors, other.errors), fresh),
         }
     }
 }
@@ -144,9 +169,8 @@ impl Mul for Tracked {
     #[inline]
     fn mul(self, other: Self) -> Self {
         let value = self.value * other.value;
-        let errors =
-            array::from_fn(|k| self.errors[k] * other.value + self.value * other.errors[k]);
-        Self { value, largest_term: value.abs(), errors }
+        let error = |k: usize| self.errors[k] * other.value + self.value * other.errors[k];
+        Self { value, largest_term: value.abs(), errors: [error(0), error(1), error(2)] }
     }
 }
 
