@@ -77,6 +77,15 @@ pub enum DecoupleError {
         /// That residual.
         residual: f64,
     },
+    /// The equations are met better and better as an unknown grows, but by no finite value.
+    #[error(
+        "no consistent value was found: the equations drive {unknown} towards infinity. Start at \
+         another time, or from other initial values"
+    )]
+    Unbounded {
+        /// The unknown's name.
+        unknown: String,
+    },
     /// There are consistent values, but none was found that keeps the guess's dynamic part.
     #[error(
         "no consistent value keeps the dynamic part of the guess: guess nearer to the constraints"

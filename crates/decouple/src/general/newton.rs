@@ -25,6 +25,14 @@ const NEARBY: f64 = 1e-4;
 /// So many full steps in a row that only shrink by a constant factor show a multiple root.
 const SLOW_STEPS: usize = 8;
 
+/// An iterate whose largest unknown keeps growing by this factor is on its way to a pole. Its residual
+/// says nothing: beside a large enough y, the miss in x y = 1 at x = 0 passes for rounding.
+const GROWTH: f64 = 1.2;
+const GROWING_STEPS: usize = 3;
+
+/// One that ends at a critical point, this many times as large as the guess, may have hit the pole.
+const RUNAWAY: f64 = 1e6;
+
 /// An iterate with what is known of it.
 pub(super) struct Iterate<'a> {
     pub dae: &'a dyn Dae,
@@ -184,7 +192,7 @@ impl<'a> Iterate<'a> {
     /// Moves onto the array's zeros while changing the dynamic part as little as the conditions allow.
     pub fn restore(&mut self) -> Result<(), DecoupleError> {
         let (mut previous, mut slow, mut last_length) = (f64::INFINITY, 0, f64::INFINITY);
-        let mut disturbances = 0;
+        let (mut disturbances, mut growing) = (0, 0);
         for _ in 0..MOST_STEPS {
             self.analyse()?;
             let residual = self.evaluate();
@@ -197,8 +205,11 @@ impl<'a> Iterate<'a> {
                 .iter()
                 .zip(self.selection.iter().flat_map(|s| &s.independent))
                 .all(is_met);
-            if are_met && (share <= ROUNDING || (share <= ACCEPTED && share > 0.7 * previous)) {
-                if slow >= SLOW_STEPS {
+            let is_small = share <= ROUNDING || (share <= ACCEPTED && share > 0.7 * previous);
+            if are_met && is_small && growing < GROWING_STEPS {
+                if self.critical_level.is_some() && self.is_at_pole(&residual) {
+                    return Err(self.unbounded());
+                } else if slow >= SLOW_STEPS {
                     self.critical_level = self.chain.structure().index();
                 }
                 return Ok(());
@@ -219,7 +230,9 @@ impl<'a> Iterate<'a> {
                 self.selection = None;
                 continue;
             };
+            let before = self.largest().1;
             let Some(damping) = self.advance(&change, &residual) else { break };
+            growing = if self.largest().1 > GROWTH * before { growing + 1 } else { 0 };
             let length =
                 change[..self.sizes.len()].iter().fold(0.0, |length, x| x.abs().max(length));
             // The last steps onto a multiple root are rounding errors, and do not end the count.
@@ -234,7 +247,33 @@ impl<'a> Iterate<'a> {
             };
             last_length = length;
         }
+        if growing >= GROWING_STEPS && self.residual.1 <= ACCEPTED {
+            return Err(self.unbounded());
+        }
         Err(self.failure())
+    }
+
+    /// Whether the iterate has run away, and misses an equation by about its own terms.
+    fn is_at_pole(&self, residual: &[f64]) -> bool {
+        let fixed = self.options.fixed.iter().map(|pair| &pair.1);
+        let given =
+            self.options.guess.iter().flatten().chain(fixed).fold(1.0, |most, x| x.abs().max(most));
+        let magnitudes: Vec<_> = self.series.values().iter().map(|c| c.abs()).collect();
+        let terms = self.array.jacobian().map(f64::abs).apply(&magnitudes);
+        self.largest().1 > RUNAWAY * given
+            && residual
+                .iter()
+                .zip(&terms[..self.sizes.len()])
+                .any(|(miss, size)| miss.abs() > 1e-3 * size)
+    }
+
+    fn unbounded(&self) -> DecoupleError {
+        DecoupleError::Unbounded { unknown: self.dae.unknown_name(self.largest().0) }
+    }
+
+    /// The largest unknown, and its size.
+    fn largest(&self) -> (usize, f64) {
+        largest_share(self.series.column(0).iter().copied(), &vec![1.0; self.sizes.len()])
     }
 
     pub fn restore_from(&mut self, series: DenseMatrix) -> Result<(), DecoupleError> {
@@ -316,7 +355,15 @@ pub(super) fn nearby_chain(
     series: &DenseMatrix,
     random: &mut Rng,
 ) -> Result<LocalChain, DecoupleError> {
-    chain_along(dae, Path::new(t, &disturbed(series, NEARBY, random)).on(&options.piece), options)
+    let mut at = |share: f64| {
+        chain_along(
+            dae,
+            Path::new(t, &disturbed(series, share, random)).on(&options.piece),
+            options,
+        )
+    };
+    // The point may lie on the upper edge of a domain, as x = 1 does for asin(x).
+    at(NEARBY).or_else(|error| at(-NEARBY).map_err(|_| error))
 }
 
 /// Each coefficient made larger by up to `share` of its own size, or of the largest one's if it is

@@ -13,6 +13,11 @@ use crate::{Contradiction, DecoupleError};
 /// How far the start is moved for each further attempt, relative to its size.
 const DISTURBANCES: [f64; 9] = [0.0, 1e-2, 0.3, 1.0, 1.0, 3.0, 3.0, 10.0, 100.0];
 
+/// Further attempts move all unknowns one way, by about this much, to pass a local minimum of the
+/// residual or to reach an equation's domain. Systems above that order are spared their cost.
+const SHIFTS: [f64; 10] = [-1.0, -5.0, 30.0, -50.0, 400.0, 3e3, -1e3, 1e6, -1e6, -1e-3];
+const MOST_SHIFTED: usize = 200;
+
 /// Fixed values that follow from the others may leave this relative residual.
 const LARGEST_MISMATCH: f64 = 1e-9;
 
@@ -124,14 +129,21 @@ pub fn consistent_point(
     options: &StartOptions,
 ) -> Result<ConsistentPoint, DecoupleError> {
     let [guess, start] = options.guess_and_start(dae)?;
-    let attempts = if dae.form().linear { 1 } else { DISTURBANCES.len() };
+    let attempts = match dae.order() {
+        _ if dae.form().linear => 1,
+        ..=MOST_SHIFTED => DISTURBANCES.len() + SHIFTS.len(),
+        _ => DISTURBANCES.len(),
+    };
     let mut failure: Option<DecoupleError> = None;
-    for (attempt, &share) in DISTURBANCES[..attempts].iter().enumerate() {
+    for attempt in 0..attempts {
         let mut random = Rng::with_seed(attempt as u64);
-        let mut moved = scattered(&start, share, attempt > 3, &mut random);
+        let mut moved = match DISTURBANCES.get(attempt) {
+            Some(&share) => scattered(&start, share, attempt > 3, &mut random),
+            None => shifted(&start, SHIFTS[attempt - DISTURBANCES.len()], &mut random),
+        };
         options.fixed.iter().for_each(|&(j, value)| moved[j] = value);
         match Iterate::new(dae, t, options, &moved, random)
-            .and_then(|iterate| solve(iterate, &guess))
+            .and_then(|iterate| attempt_from(iterate, &guess))
         {
             Ok(point) => return Ok(point),
             Err(
@@ -168,7 +180,7 @@ pub fn generic_chain(
 fn progress(error: &DecoupleError) -> u8 {
     match error {
         DecoupleError::Contradiction(_) => 3,
-        DecoupleError::Unreachable => 2,
+        DecoupleError::Unreachable | DecoupleError::Unbounded { .. } => 2,
         DecoupleError::NotFound { .. } => 1,
         _ => 0,
     }
@@ -182,19 +194,35 @@ fn scattered(start: &[f64], share: f64, flips_signs: bool, random: &mut Rng) -> 
     start.iter().map(scatter).collect()
 }
 
-fn solve(mut iterate: Iterate, guess: &[f64]) -> Result<ConsistentPoint, DecoupleError> {
+fn shifted(start: &[f64], shift: f64, random: &mut Rng) -> Vec<f64> {
+    let size = |x: f64| if x == 0.0 { 1.0 } else { x.abs() };
+    start.iter().map(|&x| x + shift * (1.0 + random.f64()) * size(x)).collect()
+}
+
+/// An iteration that strays from regular points to where slopes underflow has only lost its way.
+fn attempt_from(mut iterate: Iterate, guess: &[f64]) -> Result<ConsistentPoint, DecoupleError> {
+    let was_regular = iterate.chain.structure().is_regular();
+    solve(&mut iterate, guess).map_err(|error| match error {
+        DecoupleError::Singular | DecoupleError::Critical { .. } if was_regular => {
+            iterate.failure()
+        }
+        other => other,
+    })
+}
+
+fn solve(iterate: &mut Iterate, guess: &[f64]) -> Result<ConsistentPoint, DecoupleError> {
     iterate.restore()?;
     // The values that were independent at the guess need not be so here.
     let count =
         |iterate: &Iterate| iterate.selection.as_ref().map(|selection| selection.independent.len());
-    let earlier = (count(&iterate), iterate.selection.take());
-    if iterate.step().is_some() && count(&iterate) != earlier.0 {
+    let earlier = (count(iterate), iterate.selection.take());
+    if iterate.step().is_some() && count(iterate) != earlier.0 {
         iterate.restore()?;
     } else if earlier.1.is_some() {
         iterate.selection = earlier.1;
     }
-    approach(&mut iterate, guess)?;
-    impose_fixed(&mut iterate)?;
+    approach(iterate, guess)?;
+    impose_fixed(iterate)?;
 
     let (dae, t, order) = (iterate.dae, iterate.t, guess.len());
     let mut charges = DenseMatrix::zeros(dae.jacobian_patterns().of_charges.rows(), 2);
@@ -215,7 +243,7 @@ fn solve(mut iterate: Iterate, guess: &[f64]) -> Result<ConsistentPoint, Decoupl
     iterate.spare_levels = usize::from(point.chain.structure().index() != Some(0));
     if point.critical_level.is_none() && iterate.restore().is_ok() {
         point.derivatives = Some(iterate.series.column(1).to_vec());
-        point.series = iterate.series;
+        point.series.clone_from(&iterate.series);
         point.series.column_mut(0).copy_from_slice(&point.values);
     }
     Ok(point)

@@ -61,6 +61,24 @@ impl Graph {
         roots.iter().map(sorted).collect()
     }
 
+    /// What is zero where `op` has a value but an infinite slope, as a root has at zero.
+    ///
+    /// The gradient is 0 there. That is right for `sqrt(v²) v`, and elsewhere lets Newton's method
+    /// leave the point, as in a tank that starts empty. The residuals' series stay infinite.
+    fn steepness_test(&mut self, op: Op, [a, b, _]: [Node; 3]) -> Option<Node> {
+        match op {
+            Op::Sqrt => Some(a),
+            Op::Pow if self.as_constant(b).is_some_and(|power| 0.0 < power && power < 1.0) => {
+                Some(a)
+            }
+            Op::Asin | Op::Acos | Op::Acosh => {
+                let (one, square) = (self.constant(1.0), self.apply(Op::Mul, &[a, a]));
+                Some(self.apply(Op::Sub, &[one, square]))
+            }
+            _ => None,
+        }
+    }
+
     fn chain_gradients(
         &mut self,
         op: Op,
@@ -69,6 +87,7 @@ impl Graph {
         mut inner: [Gradient; 3],
     ) -> Gradient {
         let zero = self.constant(0.0);
+        let steep = self.steepness_test(op, arguments);
         // An addend's derivatives pass through wherever the other term has none.
         let passed = match op {
             Op::Add => Some(usize::from(inner[1].len() > inner[0].len())),
@@ -83,7 +102,8 @@ impl Graph {
             .iter()
             .map(|variable| {
                 let slopes = [0, 1, 2].map(|k| inner[k].get(variable).copied().unwrap_or(zero));
-                self.chain_rule(op, node, arguments, slopes)
+                let slope = self.chain_rule(op, node, arguments, slopes);
+                steep.map_or(slope, |test| self.apply(Op::Select, &[test, slope, zero]))
             })
             .collect();
         let mut gradient = passed.map_or_else(Gradient::default, |k| std::mem::take(&mut inner[k]));

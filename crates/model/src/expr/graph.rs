@@ -210,7 +210,8 @@ impl Graph {
             Op::Sub => term!((Sub da db)),
             Op::Mul => term!((Add (Mul da b) (Mul a db))),
             Op::Div => term!((Div (Sub da (Mul f db)) b)),
-            Op::Pow => term!((Add (Mul da (Mul b (Pow a (Sub b 1.0)))) (Mul db (Mul f (Log a))))),
+            Op::Pow => term!((Add (Mul da (Mul b (Pow a (Sub b 1.0))))
+                (Mul db (Select f (Mul f (Log a)) 0.0)))),
             Op::Neg => term!((Neg da)),
             Op::Sqrt => term!((Div da (Mul 2.0 f))),
             Op::Exp => term!((Mul da f)),
@@ -224,7 +225,9 @@ impl Graph {
             Op::Atan2 => term!((Div (Sub (Mul b da) (Mul a db)) (Add (Mul a a) (Mul b b)))),
             Op::Sinh => term!((Mul da (Cosh a))),
             Op::Cosh => term!((Mul da (Sinh a))),
-            Op::Tanh => term!((Mul da (Sub 1.0 (Mul f f)))),
+            // 1 - f² is lost to rounding from |a| = 19 on. The test underflows before cosh² overflows.
+            Op::Tanh => term!((Select (Exp (Neg (Div (Mul a a) 100.0)))
+                (Div da (Mul (Cosh a) (Cosh a))) 0.0)),
             Op::Asinh => term!((Div da (Sqrt (Add (Mul a a) 1.0)))),
             Op::Acosh => term!((Div da (Sqrt (Sub (Mul a a) 1.0)))),
             Op::Atanh => term!((Div da (Sub 1.0 (Mul a a)))),
