@@ -13,11 +13,11 @@ use tractable::formats::EquationFile;
 use tractable::linalg::{DenseMatrix, SparseMatrix};
 use tractable::model::{Dae, LinearSystem, Path, listed};
 
-use crate::Failure;
 use crate::analyze::regular_chain;
 use crate::arguments::Decouple;
 use crate::model::Model;
 use crate::report::{Console, counted, number};
+use crate::{Failure, nonlinear};
 use contents::Contents;
 
 /// Above this order, constant coefficients give implicit blocks.
@@ -217,9 +217,12 @@ fn varying(
     let (equations, time_scale) = (file.equations(), time_scale(file));
     let origin = DenseMatrix::zeros(equations.order(), 0);
     let along = Path::new(t, &origin);
-    let (orders, inputs) = sampled_orders(file, t)?;
     let chain = LocalChain::new(equations, along, time_scale, &Options::default());
     let chain = chain.map_err(DecoupleError::from)?;
+    if !chain.structure().is_regular() && chain.structure().critical_level().is_none() {
+        return Err(Failure::computation(nonlinear::findings_of(&chain, file).explanation));
+    }
+    let (orders, inputs) = sampled_orders(file, t)?;
     if chain.structure().margin().is_close() {
         console
             .tell("warning", "a rank decision was close, so the results may have lost many digits");

@@ -20,7 +20,8 @@ fn wanted(file: &EquationFile) -> (f64, StartOptions) {
     (start, options)
 }
 
-fn findings_of(chain: &LocalChain, file: &EquationFile) -> Findings {
+/// What a chain at one point says of the file's system.
+pub fn findings_of(chain: &LocalChain, file: &EquationFile) -> Findings {
     let certain = !chain.structure().margin().is_close();
     let mut findings =
         Findings::of_equations(chain.structure(), certain, &chain.culprits(), file.equations());

@@ -7,11 +7,11 @@ use tractable_chain::Chain;
 use tractable_decouple::{Decoupling, StartOptions, consistent_point};
 use tractable_model::{Dae, Equations, Input, LinearSystem, Names, Probe};
 
-use crate::options::require;
+use crate::options::{TINY, require};
 use crate::stepper::resolution;
 use crate::{
-    Choice, IntegrateError, Integrator, Interrupted, LinearStepper, Options, Output, Solution,
-    Stats, Stepper, Warning,
+    Choice, IntegrateError, Integrator, Interrupted, LinearStepper, Method, Options, Output,
+    Solution, Stats, Stepper, Warning,
 };
 
 /// Solves the initial value problem on `span`, from the consistent value that the options choose.
@@ -127,13 +127,21 @@ impl Simulation {
                 else {
                     return Self::general(Arc::new(equations), span, options);
                 };
-                let mut options = options.clone();
+                let (given, mut options) = (options, options.clone());
                 if !options.fixed.is_empty() {
                     let mut wanted =
                         StartOptions::default().with_fixed(std::mem::take(&mut options.fixed));
                     wanted.guess = options.guess;
-                    options.guess =
-                        Some(consistent_point(&equations, *span.start(), &wanted)?.values);
+                    let start = consistent_point(&equations, *span.start(), &wanted)?.values;
+                    // Only the general stepper holds a far smaller unknown to its stated size.
+                    let least = TINY * start.iter().fold(0.0, |most, x| x.abs().max(most));
+                    if given.absolute(1).is_none()
+                        && given.method == Method::Automatic
+                        && given.stated_sizes(start.len()).iter().any(|&size| size < 1e-2 * least)
+                    {
+                        return Self::general(Arc::new(equations), span, given);
+                    }
+                    options.guess = Some(start);
                 }
                 Self::linear(&system, None, span, &options)
             }

@@ -118,6 +118,18 @@ pub enum IntegrateError {
         /// The time.
         t: f64,
     },
+    /// There is no consistent value just after a switch or a corner.
+    #[error(
+        "the solution cannot be continued past the switch at t = {t}: {}. Smooth the switch, or \
+         stop before it",
+        after_switch(source)
+    )]
+    Restart {
+        /// The time.
+        t: f64,
+        /// Why no value was found.
+        source: DecoupleError,
+    },
     /// The matrix of a step cannot be factored, whatever the step's length.
     #[error("the step from t = {t:e} cannot be solved")]
     Factor {
@@ -126,6 +138,19 @@ pub enum IntegrateError {
         /// The solver's reason.
         source: FactorError,
     },
+}
+
+/// Why a restart failed, without the advice on guesses that suits a first start.
+fn after_switch(error: &DecoupleError) -> String {
+    match error {
+        DecoupleError::Unreachable => {
+            "the new constraints fit no state nearby, or it is a critical point".into()
+        }
+        DecoupleError::NotFound { equation, .. } => {
+            format!("no value was found that meets {equation}")
+        }
+        other => other.to_string(),
+    }
 }
 
 /// Something that the results alone do not show.
@@ -142,6 +167,15 @@ pub enum Warning {
         t: f64,
         /// The derivative that jumps, where 0 is the value.
         order: usize,
+    },
+    /// After a switch, the constraints made something jump that an equation differentiates. The true
+    /// solution has an impulse there, which the results leave out. Given once.
+    #[non_exhaustive]
+    Jump {
+        /// The name of that equation.
+        equation: String,
+        /// The first time at which it happens.
+        t: f64,
     },
     /// A pulse is too short for double precision at its time, and the results leave it out. Given
     /// once for each source.
@@ -179,6 +213,11 @@ impl fmt::Display for Warning {
                      impulse there, which the results leave out. Smooth that edge to see it."
                 )
             }
+            Self::Jump { equation, t } => write!(
+                f,
+                "what {equation} differentiates jumps at t = {t:e}: the true solution has an \
+                 impulse there, which the results leave out. Smooth that edge to see it."
+            ),
             Self::LostPulse { input, t } => write!(
                 f,
                 "a pulse of {input} is too short to resolve at t = {t:e}, and the results leave \

@@ -26,7 +26,8 @@ pub struct Options {
     pub rtol: f64,
     /// The absolute tolerance. Default: none, which stands for `rtol` times a thousandth of the
     /// largest unknown so far, so that the result does not depend on the size of the sources.
-    /// A smaller unknown whose derivative occurs is held to its own peak, down to a millionth.
+    /// A smaller unknown whose derivative occurs is held to its own peak, down to a millionth,
+    /// or to its fixed start value if that is smaller still.
     pub atol: Option<f64>,
     /// An absolute tolerance for each unknown, in place of `atol`. Default: none.
     pub atols: Option<Vec<f64>>,
@@ -128,6 +129,14 @@ impl Options {
         let mut all = self.atols.clone().or(self.atol.map(|atol| vec![atol]))?;
         all.resize(order, all.iter().copied().fold(f64::INFINITY, f64::min));
         Some(all)
+    }
+
+    /// The size of each unknown's fixed value; infinite without one, or if it is zero.
+    pub(crate) fn stated_sizes(&self, order: usize) -> Vec<f64> {
+        let mut sizes = vec![f64::INFINITY; order];
+        let stated = self.fixed.iter().filter(|&&(j, value)| j < order && value != 0.0);
+        stated.for_each(|&(j, value)| sizes[j] = value.abs());
+        sizes
     }
 
     /// Whether a system with constant coefficients may get the stepper that is made for it.

@@ -7,3 +7,4 @@ mod extreme_values;
 mod hard_cases;
 mod interface;
 mod nonlinear;
+mod rough_equations;

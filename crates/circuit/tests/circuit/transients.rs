@@ -120,7 +120,10 @@ fn a_change_of_index_is_reported_with_its_devices() {
     let run = simulate(
         "X1 a s | .subckt s p | B1 p 0 V=sin(time)+if(time<1, i(b1), 0) | .ends | C1 a 0 1 | .tran 0.1 2",
     );
-    let [Incident::IndexChange { t, index: 2, culprits, .. }] = &run.incidents[..] else {
+    // The capacitor's voltage then jumps to the source's, which takes an impulse.
+    let [Incident::IndexChange { t, index: 2, culprits, .. }, Incident::Numerical(_)] =
+        &run.incidents[..]
+    else {
         panic!("{:?}", run.incidents)
     };
     assert_close(*t, 1.0, 1e-6);

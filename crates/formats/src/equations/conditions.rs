@@ -94,7 +94,8 @@ impl<'a> Reader<'a, '_, '_> {
         let values = ends.each_ref().map(|end| self.meaning.constant(end, "a time", self.log));
         let (start, end) = (values[0]?, values[1]?);
         if end <= start || !(end - start).is_finite() {
-            let message = format!("the end, {end:?}, must lie a finite time after {start:?}");
+            let hint = if end < start { "; `simulate --until` runs backwards" } else { "" };
+            let message = format!("the end, {end:?}, must lie a finite time after {start:?}{hint}");
             return self.log.at(ends[1].text, message);
         }
         Some([start, end])

@@ -175,7 +175,7 @@ fn all_faults_come_at_once() {
     let message = |text| EquationFile::parse(text).unwrap_err().to_string();
     assert_eq!(
         message("time 1, 0\nvar x\nx' = sine(x)\nparam a = (1\ninit y = a"),
-        "line 1, column 9: the end, 0.0, must lie a finite time after 1.0\n\
+        "line 1, column 9: the end, 0.0, must lie a finite time after 1.0; `simulate --until` runs backwards\n\
          line 3, column 6: unknown function `sine`; did you mean `sin`?\n\
          line 4, column 13: expected `)`, found the end\n\
          line 5, column 6: unknown name `y`"

@@ -28,7 +28,7 @@ pub struct Engine {
     dae: Arc<dyn Dae>,
     pub choice: Choice,
     /// The chain's ranks, which must not change.
-    ranks: Vec<usize>,
+    pub ranks: Vec<usize>,
     piece: Piece,
     equations: Equations,
     scheme: Box<dyn Scheme>,
@@ -245,6 +245,11 @@ impl Engine {
         system.project(t, &mut self.all, &self.weights.plain);
         self.scheme.resume(shared!(self), t, &self.all, &self.rates);
         Ok(Some(nearest))
+    }
+
+    /// The largest of all that the method solves for, at the end of the last step.
+    pub fn largest_coefficient(&self) -> f64 {
+        self.scheme.state().iter().fold(0.0, |most, c| c.abs().max(most))
     }
 
     /// The sign of the determinant of the last step's matrix, on the direct formulation.

@@ -90,6 +90,14 @@ impl Events {
         None
     }
 
+    /// Whether a switch changes within rounding after `t`, the end of the last step.
+    pub fn follows(&mut self, dae: &dyn Dae, engine: &mut Engine, t: f64) -> bool {
+        if !self.trial.is_empty() {
+            self.look(dae, engine, t + resolution(t));
+        }
+        self.has_crossed()
+    }
+
     /// Limits the step so that the margins stay resolved, and returns the time of a dip that the
     /// parabola through the last three values of a margin takes near zero.
     fn follow_curvature(&mut self, middle: f64, spacing: f64) -> Option<f64> {

@@ -91,7 +91,10 @@ pub struct Integrator {
     events: Events,
     /// The events in a row that have made no progress.
     hasty_events: usize,
+    /// When a failed step was last tried again from a fresh start.
+    last_fresh_start: f64,
     monitor: Monitor,
+    warnings: Vec<Warning>,
     scratch: Scratch,
 }
 
@@ -151,7 +154,9 @@ impl Integrator {
             pending: None,
             failure: None,
             hasty_events: 0,
+            last_fresh_start: t,
             monitor: Monitor::default(),
+            warnings: Vec::new(),
             scratch: Scratch::default(),
         };
         integrator.step = integrator.first_step(&point);
@@ -229,10 +234,15 @@ impl Integrator {
             Some(start) => self.begin_piece(&start)?,
             None => self.watch_ahead()?,
         }
-        let (start, end) = (self.t, self.advance()?);
+        let start = self.t;
+        let end = self.advance().or_else(|failure| self.advance_afresh(failure))?;
         let critical = self.watch_behind(start, end);
-        let event =
+        let mut event =
             self.events.first_in(&*self.dae, &mut self.engine, start, critical.unwrap_or(end));
+        if event.or(critical).is_none() && end >= self.end {
+            // The last output is the limit from the right too.
+            event = self.events.follows(&*self.dae, &mut self.engine, end).then_some(end);
+        }
         (self.step_start, self.t) = (start, event.or(critical).unwrap_or(end));
         if self.t == end {
             self.engine.end_into(end, &mut self.state);
@@ -246,7 +256,8 @@ impl Integrator {
         if event.is_some() || is_corner {
             self.failure = self.cross(event.is_some()).err();
         } else if critical.is_some() {
-            self.failure = Some(self.critical(self.t, self.engine.choice.index));
+            let t = self.monitor.passed.unwrap_or(self.t);
+            self.failure = Some(self.critical(t, self.engine.choice.index));
         }
         let is_stop = self.stop.take_if(|stop| self.t >= *stop).is_some();
         Ok(match () {
@@ -313,6 +324,6 @@ impl Stepper for Integrator {
     }
 
     fn warnings(&self) -> &[Warning] {
-        &[]
+        &self.warnings
     }
 }

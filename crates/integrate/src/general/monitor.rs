@@ -7,7 +7,8 @@ use tractable_model::Path;
 use super::Integrator;
 use super::engine::nearest_root;
 use super::method::Cause;
-use crate::IntegrateError;
+use super::start::Start;
+use crate::{Formulation, IntegrateError};
 
 /// A run stops this share of the span before a critical point that is known in advance.
 const KEEP_OFF: f64 = 1e-7;
@@ -26,6 +27,9 @@ const PROBE_INTERVAL: f64 = 1.0 / 200.0;
 /// Slopes are measured over at least this share of the span, since rounding swamps shorter steps.
 const SLOPE_INTERVAL: f64 = 1e-8;
 
+/// Taylor coefficients that have grown by this factor are compared with those of a fresh start.
+const DRIFT: f64 = 30.0;
+
 /// What the monitor remembers.
 #[derive(Default)]
 pub struct Monitor {
@@ -37,6 +41,10 @@ pub struct Monitor {
     working_sign: Option<bool>,
     sign: Option<bool>,
     last_probe: f64,
+    /// The largest Taylor coefficient that is known not to come from drift.
+    sound_coefficient: f64,
+    /// A critical point that was seen only in a later step than its own.
+    pub passed: Option<f64>,
     /// The longest step so far, and each unknown's largest size after a step near that.
     longest_step: f64,
     calm_sizes: Vec<f64>,
@@ -73,7 +81,7 @@ impl Monitor {
 
     pub fn begin_piece(&mut self) {
         self.anchor.1.clear();
-        (self.reach, self.working_sign, self.sign) = (None, None, None);
+        (self.reach, self.working_sign, self.sign, self.passed) = (None, None, None, None);
     }
 }
 
@@ -111,9 +119,18 @@ impl Integrator {
             return Err(self.critical(t, level));
         }
         let time_scale = (1e3 * self.monitor.longest_step).min(self.span);
-        match self.engine.renew_coordinates(self.t, self.step, time_scale) {
+        let reached = REACHED * self.span.min(1e3 * time_scale);
+        if let Some(start) = self.without_drift(time_scale) {
+            return self.begin_piece(&start);
+        }
+        let found = self.engine.renew_coordinates(self.t, self.step, time_scale);
+        let is_alarm = found.map_or(true, |root| root.is_some_and(|(reach, _)| reach <= reached));
+        if is_alarm && let Some(start) = self.fresh_start(time_scale, 1e3 * reached) {
+            return self.begin_piece(&start);
+        }
+        match found {
             Ok(Some((reach, level))) if !self.dae.form().linear => {
-                if reach <= REACHED * self.span.min(1e3 * time_scale) {
+                if reach <= reached {
                     return Err(self
                         .runaway()
                         .unwrap_or_else(|| self.critical(self.t + reach, level)));
@@ -128,6 +145,26 @@ impl Integrator {
         Ok(())
     }
 
+    /// A fresh start, if the Taylor coefficients have grown and its own are far smaller.
+    fn without_drift(&mut self, time_scale: f64) -> Option<Start> {
+        let (choice, sound) = (self.engine.choice, self.monitor.sound_coefficient);
+        if choice.formulation != Formulation::Inherent || choice.index < 3 {
+            return None;
+        }
+        let size = self.engine.largest_coefficient();
+        if size <= DRIFT * sound {
+            return None;
+        }
+        let count = (choice.index + 1) * self.state.len();
+        let largest = |start: &Start| {
+            start.point.series.values().iter().take(count).fold(0.0, |most, c| c.abs().max(most))
+        };
+        let start = (sound > 0.0).then(|| self.fresh_start(time_scale, 0.0)).flatten();
+        let start = start.filter(|start| 3.0 * largest(start) < size);
+        self.monitor.sound_coefficient = start.as_ref().map_or(size, largest).max(sound);
+        start
+    }
+
     /// Looks back on a step from `start`. Returns the time of a critical point that it has passed,
     /// which shows as a change of sign in the determinant of the chain's last matrix.
     pub(super) fn watch_behind(&mut self, start: f64, end: f64) -> Option<f64> {
@@ -140,7 +177,7 @@ impl Integrator {
         if !has_flipped && end < self.monitor.last_probe + PROBE_INTERVAL * self.span {
             return None;
         }
-        self.monitor.last_probe = end;
+        let last_probe = std::mem::replace(&mut self.monitor.last_probe, end);
         let mut sign_at = |t: f64| self.engine.probe(t, end - start).ok().flatten();
         let usual = match self.monitor.sign {
             Some(sign) => sign,
@@ -149,12 +186,16 @@ impl Integrator {
         if sign_at(end)? == usual {
             return None;
         }
-        let (mut before, mut after) = (start, end);
+        // The point may lie in an earlier step, to which this one's polynomial still reaches.
+        let is_late = sign_at(start) != Some(usual);
+        let earliest = last_probe.max(start - 2.0 * (end - start)).min(start);
+        let (mut before, mut after) = if is_late { (earliest, start) } else { (start, end) };
         for _ in 0..40 {
             let middle = 0.5 * (before + after);
             *(if sign_at(middle) == Some(usual) { &mut before } else { &mut after }) = middle;
         }
-        Some(before)
+        self.monitor.passed = is_late.then_some(before);
+        Some(before.max(start))
     }
 
     /// The error for a critical point, with the unknowns that the nearly singular matrix leaves open.
@@ -219,7 +260,18 @@ impl Integrator {
         if self.state[largest].abs() > (RUNAWAY_SIZE * largest_calm).min(1e250)
             && largest_calm > 0.0
         {
-            return Some(IntegrateError::Overflow { unknown: self.dae.unknown_name(largest), t });
+            // Where all that the system remembers stays bounded, a constraint has become singular.
+            let (unknown, charges) =
+                (self.dae.unknown_name(largest), self.dae.jacobian_patterns().of_charges);
+            let is_tame =
+                |j: usize| charges.column(j).len() == 0 || self.state[j].abs() <= 2.0 * calm[j];
+            return Some(
+                if (0..self.state.len()).all(is_tame) && self.state[largest].abs() < 1e250 {
+                    IntegrateError::Impasse { t, unknowns: vec![unknown] }
+                } else {
+                    IntegrateError::Overflow { unknown, t }
+                },
+            );
         }
         let sizes: Vec<_> =
             calm.iter().map(|size| size.max(1e-3 * self.engine.weights.peak())).collect();

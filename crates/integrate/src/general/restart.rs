@@ -1,19 +1,24 @@
 //! Starting anew: at corners, at events, and when the caller asks.
 
+use tractable_chain::LocalChain;
 use tractable_decouple::{ConsistentPoint, DecoupleError, StartOptions};
-use tractable_model::{Dae, ModelError};
+use tractable_linalg::Operator;
+use tractable_model::{Dae, ModelError, Path, Point};
 
 use super::Integrator;
-use super::engine::Engine;
+use super::engine::{Engine, nearest_root};
 use super::start::{Origin, Start, settle};
 use crate::options::require;
 use crate::stepper::resolution;
-use crate::{Checkpoint, IntegrateError, Method, Stepper};
+use crate::{Checkpoint, Formulation, IntegrateError, Method, Stepper, Warning};
 
 /// So many events in a row, each this share of the span after the last, are a sliding motion or an
 /// accumulation of switchings.
 const MOST_HASTY_EVENTS: usize = 50;
 const HASTY: f64 = 1e-9;
+
+/// A failure within this share of the span after a fresh start, or before a root, is a real one.
+const FRESH: f64 = 1e-6;
 
 /// The end of the smooth piece that follows `t`, and a time within it if it has corners at all.
 pub fn piece_after(dae: &dyn Dae, t: f64, end: f64) -> (f64, Option<f64>) {
@@ -93,7 +98,7 @@ impl Integrator {
         };
         let start = regular(&*self.dae, settle(&*self.dae, origin), self.direction)?;
         (self.step_start, self.t, self.corner) = (t, t, corner);
-        (self.failure, self.hasty_events) = (None, 0);
+        (self.failure, self.hasty_events, self.last_fresh_start) = (None, 0, t);
         self.adopt(start);
         Ok(())
     }
@@ -125,9 +130,83 @@ impl Integrator {
             (self.corner, options.piece.within) = piece_after(&*self.dae, self.t, self.end);
         }
         let origin = Origin { t: self.t, options, charges: Some(&self.charges), changed };
-        let start = regular(&*self.dae, settle(&*self.dae, origin), self.direction)?;
+        let start =
+            regular(&*self.dae, settle(&*self.dae, origin), self.direction).map_err(|error| {
+                match error {
+                    IntegrateError::Start(source) => {
+                        IntegrateError::Restart { t: self.time(), source }
+                    }
+                    other => other,
+                }
+            })?;
+        let before = self.charges.clone();
         self.adopt(start);
+        self.warn_of_impulse(&before);
         Ok(())
+    }
+
+    /// Warns, once, if the new constraints have not let the charges `before` stay continuous.
+    fn warn_of_impulse(&mut self, before: &[f64]) {
+        let Some(start) = &self.pending else { return };
+        if !self.warnings.is_empty() || before == self.charges {
+            return;
+        }
+        let mut jacobians = self.dae.jacobian_patterns();
+        let at = Point::new(self.t, &self.state, &start.point.rates).on(&self.piece);
+        self.dae.jacobians_into(at, &mut jacobians, &mut self.scratch);
+        let jumps: Vec<_> =
+            self.charges.iter().zip(before).map(|(now, before)| now - before).collect();
+        // Far more than the error of the last step, and than the rounding of the event's time.
+        let errors: Vec<_> =
+            self.engine.weights.plain.iter().map(|weight| 100.0 / weight).collect();
+        let mut allowed = jacobians.of_charges.map(f64::abs).apply(&errors);
+        for ((allowed, charge), rate) in allowed.iter_mut().zip(before).zip(&start.point.rates) {
+            *allowed += 1e-10 * (charge.abs() + rate.abs() * self.span);
+        }
+        let allowed = jacobians.by_rates.map(f64::abs).apply(&allowed);
+        let impulses = jacobians.by_rates.apply(&jumps);
+        if let Some(row) = (0..impulses.len()).find(|&i| impulses[i].abs() > allowed[i]) {
+            self.warnings
+                .push(Warning::Jump { equation: self.dae.equation_name(row), t: self.time() });
+        }
+    }
+
+    /// Tries a failed step once more from a [fresh start](Self::fresh_start).
+    pub(super) fn advance_afresh(
+        &mut self,
+        failure: IntegrateError,
+    ) -> Result<f64, IntegrateError> {
+        let may_help = self.engine.choice.formulation == Formulation::Inherent
+            && !matches!(failure, IntegrateError::Overflow { .. })
+            && self.t - self.last_fresh_start > FRESH * self.span;
+        let start = may_help.then(|| self.fresh_start(self.span, FRESH * self.span));
+        let Some(start) = start.flatten() else { return Err(failure) };
+        (self.step, self.last_fresh_start) = (self.span, self.t);
+        self.begin_piece(&start)?;
+        self.advance().map_err(|_| failure)
+    }
+
+    /// A start at the present state, if its chain has the usual ranks and no root `within` this time.
+    ///
+    /// No tolerance holds the Taylor coefficients that the derivative array leaves open. In a strongly
+    /// nonlinear system they can drift so far that the chain along them sees a rank drop, or
+    /// that Newton's iteration fails.
+    pub(super) fn fresh_start(&self, time_scale: f64, within: f64) -> Option<Start> {
+        if self.dae.form().linear {
+            return None;
+        }
+        let options = self.restart_options(&self.state);
+        let origin = Origin { t: self.t, options, charges: None, changed: Vec::new() };
+        let start = regular(&*self.dae, settle(&*self.dae, origin), self.direction).ok()?;
+        let along = Path::new(self.t, &start.point.series).on(&start.piece);
+        let chain = LocalChain::new(&*self.dae, along, time_scale, &Default::default()).ok()?;
+        let moved: Vec<_> =
+            start.point.values.iter().zip(&self.state).map(|(a, b)| a - b).collect();
+        let is_regular = chain.structure().ranks() == self.engine.ranks
+            && nearest_root(chain.structure(), 0..2).0 > within;
+        let is_same =
+            start.piece == self.piece && self.engine.weights.plain_error(&moved).1 <= 100.0;
+        (is_regular && is_same).then_some(start)
     }
 
     fn restart_options(&self, state: &[f64]) -> StartOptions {

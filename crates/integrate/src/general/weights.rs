@@ -20,6 +20,8 @@ pub struct Weights {
     began_at_zero: bool,
     /// Each unknown's largest size so far; infinite if no charge holds it.
     own_peaks: Vec<f64>,
+    /// The size that the user gave each unknown, which is no rounding error however small it is.
+    stated: Vec<f64>,
     /// The unknowns that depend on derivatives, and on how high a one.
     pub dependent: Vec<(usize, usize)>,
     /// Whether their errors have no more allowance than their corrections. A multistep method needs
@@ -41,6 +43,7 @@ impl Weights {
             own_peaks: (0..state.len())
                 .map(|j| if charges.column(j).len() > 0 { 0.0 } else { f64::INFINITY })
                 .collect(),
+            stated: options.stated_sizes(state.len()),
             rtol: options.rtol,
             atols,
             start,
@@ -78,7 +81,8 @@ impl Weights {
         let largest = if self.began_at_zero { self.peak.max(guessed) } else { self.peak };
         for j in 0..order {
             self.own_peaks[j] = self.own_peaks[j].max(x[j].abs());
-            let default = self.rtol * self.own_peaks[j].max(TINY * largest).min(SMALL * largest);
+            let least = (TINY * largest).min(self.stated[j]);
+            let default = self.rtol * self.own_peaks[j].max(least).min(SMALL * largest);
             // A wild prediction must not widen the tolerance.
             let size = x[j].abs().max(end[j].abs().min(self.peak));
             let tolerance = (self.atols.as_ref().map_or(default, |atols| atols[j])
