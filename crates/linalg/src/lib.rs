@@ -1,6 +1,7 @@
 //! Rank decisions and sparse solvers for differential-algebraic equations.
 
 mod dense;
+mod eigen;
 mod error;
 mod piecewise;
 mod rank;
@@ -15,6 +16,7 @@ mod traits;
 
 pub use dense::DenseMatrix;
 pub use error::FactorError;
+pub use num_complex::Complex64;
 pub use piecewise::{Patch, Piecewise};
 pub use rank::{Kernel, LargeBlocks, Margin, PivotOrder, Rank, RankOptions};
 pub use regular_part::RegularPart;

@@ -8,7 +8,7 @@
 use rayon::prelude::*;
 use tractable_decouple::{SolutionSpace, StartOptions, consistent_restart};
 use tractable_linalg::{DenseMatrix, Operator, Patch, Piecewise};
-use tractable_model::{Dae, Equations, Piece, Point, Scratch};
+use tractable_model::{Dae, Equations, Path, Piece, Point, Scratch};
 
 use crate::TransferError;
 use crate::condition::Separated;
@@ -112,7 +112,8 @@ struct Sampler<'a> {
 
 impl Sampler<'_> {
     fn space(&self, t: f64, piece: &Piece) -> Result<SolutionSpace, TransferError> {
-        let space = SolutionSpace::new(self.system, t, piece, self.length)?;
+        let origin = DenseMatrix::zeros(self.system.order(), 0);
+        let space = SolutionSpace::new(self.system, Path::new(t, &origin).on(piece), self.length)?;
         if space.basis.columns() == self.freedom {
             Ok(space)
         } else {

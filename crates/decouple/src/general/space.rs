@@ -1,7 +1,7 @@
 //! All consistent values of a linear system at one time.
 
 use tractable_linalg::{DenseMatrix, SparseMatrix};
-use tractable_model::{Dae, ModelError, Path, Piece};
+use tractable_model::{Dae, Path};
 
 use super::projector::factor_array;
 use crate::DecoupleError;
@@ -11,10 +11,11 @@ use crate::DecoupleError;
 ///
 /// ```
 /// use tractable_decouple::SolutionSpace;
-/// use tractable_model::{Equations, Piece};
+/// use tractable_linalg::DenseMatrix;
+/// use tractable_model::{Equations, Path};
 ///
 /// let system = Equations::implicit(2, |t, rates, x| vec![rates[0] + x[0], x[1] - t * x[0]])?;
-/// let space = SolutionSpace::new(&system, 3.0, &Piece::default(), 1.0)?;
+/// let space = SolutionSpace::new(&system, Path::new(3.0, &DenseMatrix::zeros(2, 0)), 1.0)?;
 /// assert_eq!(space.basis.column(0), [1.0, 3.0]);
 /// assert_eq!(space.basis_slopes.column(0), [-1.0, -2.0]);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -35,25 +36,19 @@ pub struct SolutionSpace {
 }
 
 impl SolutionSpace {
-    /// The space at `t`. `time_scale` is that of [`tractable_chain::LocalChain::new`].
+    /// The space at the start of a path, or for a nonlinear system that of the linearization along it.
+    /// `p` has the path's dynamic part. `time_scale` is that of [`tractable_chain::LocalChain::new`].
     ///
     /// # Errors
-    /// If the system is not linear, not regular at `t`, or lacks the derivatives that it needs.
-    pub fn new(
-        dae: &dyn Dae,
-        t: f64,
-        piece: &Piece,
-        time_scale: f64,
-    ) -> Result<Self, DecoupleError> {
-        if !dae.form().linear {
-            return Err(ModelError::NotLinear { job: "a solution space" }.into());
-        }
+    /// If the system is not regular there, or lacks the derivatives that it needs.
+    pub fn new(dae: &dyn Dae, along: Path, time_scale: f64) -> Result<Self, DecoupleError> {
         let order = dae.order();
-        let origin = DenseMatrix::zeros(order, 0);
-        let along = Path::new(t, &origin).on(piece);
         let (step, splitting, mut array) = factor_array(dae, along, time_scale, |index| index + 1)?;
-        let zeros = DenseMatrix::zeros(order, array.levels() + 1);
-        let offset = step.solve(array.residual(dae, Path::new(t, &zeros).on(piece)), &[], &[]);
+        let series =
+            DenseMatrix::from_fn(order, array.levels() + 1, |j, k| along.coefficient(j, k));
+        let mut offset =
+            step.solve(array.residual(dae, Path::new(along.t, &series).on(along.piece)), &[], &[]);
+        offset.iter_mut().zip(series.values()).for_each(|(offset, own)| *offset += own);
 
         let mut unit = vec![0.0; order];
         let solve = |j: usize| {
