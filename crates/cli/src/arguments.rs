@@ -34,6 +34,29 @@ pub enum Command {
     Bvp(Curve),
     /// Find the linear-quadratic optimal control of an equation file
     Control(Curve),
+    /// Judge an equilibrium by its eigenvalues, or a periodic solution by its multipliers
+    Stability(Stability),
+}
+
+#[derive(Args)]
+pub struct Stability {
+    #[command(flatten)]
+    pub model: ModelArguments,
+    /// The period of the coefficients or the forcing; for an autonomous system, a guess at its cycle's
+    #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
+    pub period: Option<f64>,
+    /// Find only so many eigenvalues, the rightmost or those near the shift [default: all, or 10 of over 1500]
+    #[arg(long, value_name = "N", conflicts_with = "period")]
+    pub count: Option<usize>,
+    /// Find the eigenvalues nearest to this point
+    #[arg(long, value_name = "RE[,IM]", value_parser = complex, allow_hyphen_values = true, conflicts_with = "period")]
+    pub shift: Option<[f64; 2]>,
+    /// The relative tolerance of cycles and multipliers [default: 1e-9]
+    #[arg(long, value_name = "R", value_parser = number, allow_hyphen_values = true)]
+    pub rtol: Option<f64>,
+    /// Draw the eigenvalues or multipliers
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -183,6 +206,11 @@ fn number(text: &str) -> Result<f64, String> {
     value
         .filter(|value: &f64| value.is_finite())
         .ok_or_else(|| "expected a number such as 1e-3 or 1m".into())
+}
+
+fn complex(text: &str) -> Result<[f64; 2], String> {
+    let (re, im) = text.split_once(',').unwrap_or((text, "0"));
+    Ok([number(re.trim())?, number(im.trim())?])
 }
 
 fn points(text: &str) -> Result<usize, String> {

@@ -14,6 +14,7 @@ mod model;
 mod nonlinear;
 mod report;
 mod simulate;
+mod stability;
 mod sweep;
 
 use std::process::ExitCode;
@@ -45,6 +46,7 @@ fn run(arguments: &Arguments, console: Console) -> Result<(), Failure> {
         Command::Decouple(arguments) => decouple::run(arguments, console),
         Command::Init(arguments) => init::run(arguments, console),
         Command::Simulate(arguments) => simulate::run(arguments, console),
+        Command::Stability(arguments) => stability::run(arguments, console),
         Command::Bvp(arguments) => boundary::run(arguments, console),
         Command::Control(arguments) => control::run(arguments, console),
     }

@@ -16,7 +16,7 @@ mod size;
 mod text;
 mod vector;
 
-pub use curves::{CurveFormat, CurveWriter};
+pub use curves::{Border, CurveFormat, CurveWriter, plot_spectrum};
 pub use descriptor::Descriptor;
 pub use equations::{
     BoundaryCondition, Controlled, Cost, EquationError, EquationFault, EquationFile,

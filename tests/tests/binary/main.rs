@@ -8,3 +8,4 @@ mod hard_cases;
 mod interface;
 mod nonlinear;
 mod rough_equations;
+mod stability;

@@ -4,6 +4,7 @@ mod descriptors;
 mod matrix_market;
 mod netlists;
 mod power_grids;
+mod stability;
 
 use std::path::PathBuf;
 

@@ -1,5 +1,6 @@
 //! Curves over time, written a row at a time.
 
+mod plane;
 mod plot;
 mod raw;
 mod table;
@@ -9,6 +10,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::{FileError, OutputFile};
+pub use plane::{Border, plot_spectrum};
 
 /// A kind of file that holds curves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -12,10 +12,10 @@ use crate::OutputFile;
 
 /// More curves than this cannot be told apart.
 pub(super) const MOST_CURVES: usize = 20;
-const FONT: (&str, u32) = ("sans-serif", 18);
+pub(super) const FONT: (&str, u32) = ("sans-serif", 18);
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Drawn = Result<(), DrawingAreaErrorKind<io::Error>>;
+pub(super) type Drawn = Result<(), DrawingAreaErrorKind<io::Error>>;
 
 pub(super) struct Plot {
     title: String,
@@ -108,14 +108,14 @@ fn draw_legend(area: &Area, curves: &[&Curve]) -> Drawn {
 }
 
 /// An axis in units of a power of 1000, so that its labels are short.
-struct Axis {
+pub(super) struct Axis {
     exponent: i32,
-    range: Range<f64>,
+    pub range: Range<f64>,
 }
 
 impl Axis {
     /// Covers `values`, and a share `margin` of their span beyond each end.
-    fn new(values: impl Iterator<Item = f64> + Clone, margin: f64) -> Self {
+    pub fn new(values: impl Iterator<Item = f64> + Clone, margin: f64) -> Self {
         let low = values.clone().reduce(f64::min).unwrap_or(0.0);
         let high = values.reduce(f64::max).unwrap_or(0.0);
         let size = low.abs().max(high.abs());
@@ -130,17 +130,17 @@ impl Axis {
         Self { exponent, range: low - margin..high + margin }
     }
 
-    fn scaled(&self, value: f64) -> f64 {
+    pub fn scaled(&self, value: f64) -> f64 {
         value / 10f64.powi(self.exponent)
     }
 
-    fn label(&self, tick: f64) -> String {
+    pub fn label(&self, tick: f64) -> String {
         let span = self.range.end - self.range.start;
         let decimals = (1.0 - span.log10().floor()).max(0.0) as usize;
         format!("{:.decimals$}", if tick.abs() < 1e-6 * span { 0.0 } else { tick })
     }
 
-    fn caption(&self, unit: &str) -> String {
+    pub fn caption(&self, unit: &str) -> String {
         let prefixes = ["f", "p", "n", "µ", "m", "", "k", "M", "G"];
         let prefix = usize::try_from(self.exponent / 3 + 5).ok().and_then(|k| prefixes.get(k));
         match (prefix, unit) {

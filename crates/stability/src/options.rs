@@ -1,0 +1,94 @@
+//! Where to look, and for what.
+
+use tractable_decouple::StartOptions;
+use tractable_linalg::Complex64;
+
+use crate::StabilityError;
+use crate::error::require;
+
+/// What is wanted, and where the search begins.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The eigenvalues that are wanted. Default: automatic.
+    pub selection: Selection,
+    /// The search for an equilibrium or a cycle begins here. Default: none, which stands for zero.
+    pub guess: Option<Vec<f64>>,
+    /// `(unknown, value)` pairs that hold where it begins. Default: none.
+    pub fixed: Vec<(usize, f64)>,
+    /// The time at which a period begins, or an equilibrium is looked for. Default: 0.
+    pub start: f64,
+    /// The relative tolerance of cycles and multipliers. Default: 1e-9.
+    pub rtol: f64,
+}
+
+/// A part of the spectrum. A part that is asked for is found without dense matrices.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Selection {
+    /// All eigenvalues if there are at most 1,500, and else the ten rightmost.
+    #[default]
+    Automatic,
+    /// So many with the greatest real parts.
+    Rightmost(usize),
+    /// So many that are nearest to a point.
+    Near(Complex64, usize),
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            selection: Selection::default(),
+            guess: None,
+            fixed: Vec::new(),
+            start: 0.0,
+            rtol: 1e-9,
+        }
+    }
+}
+
+impl Options {
+    /// These options with a guess.
+    #[must_use]
+    pub fn with_guess(self, guess: impl Into<Vec<f64>>) -> Self {
+        Self { guess: Some(guess.into()), ..self }
+    }
+
+    /// These options with another part of the spectrum.
+    #[must_use]
+    pub fn with_selection(self, selection: Selection) -> Self {
+        Self { selection, ..self }
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), StabilityError> {
+        require((1e-12..=1e-3).contains(&self.rtol), "rtol", "must lie between 1e-12 and 1e-3")?;
+        require(self.start.is_finite(), "the start time", "must be finite")?;
+        let (shift, count) = match self.selection {
+            Selection::Automatic => return Ok(()),
+            Selection::Rightmost(count) => (Complex64::ZERO, count),
+            Selection::Near(shift, count) => (shift, count),
+        };
+        require(shift.is_finite(), "the shift", "must be finite")?;
+        require(
+            (1..=100).contains(&count),
+            "the count of eigenvalues",
+            "must lie between 1 and 100",
+        )
+    }
+
+    /// The guess with the fixed values in place.
+    pub(crate) fn first_values(&self, order: usize) -> Result<Vec<f64>, StabilityError> {
+        let mut values = self.guess.clone().unwrap_or_else(|| vec![0.0; order]);
+        let fits = values.len() == order && self.fixed.iter().all(|pair| pair.0 < order);
+        require(fits, "the guess", "must have a value for each unknown, and fix no others")?;
+        self.fixed.iter().for_each(|&(j, value)| values[j] = value);
+        require(values.iter().all(|x| x.is_finite()), "the guess", "must be finite")?;
+        Ok(values)
+    }
+
+    pub(crate) fn start_options(&self) -> StartOptions {
+        let mut options = StartOptions::default().with_fixed(self.fixed.clone());
+        options.guess.clone_from(&self.guess);
+        options
+    }
+}

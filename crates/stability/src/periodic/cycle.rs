@@ -1,0 +1,182 @@
+//! Periodic solutions of nonlinear systems.
+
+use std::sync::Arc;
+
+use fastrand::Rng;
+use tractable_decouple::consistent_point;
+use tractable_integrate::{Integrator, Stepper, Stop};
+use tractable_model::Dae;
+
+use super::floquet::check_period;
+use super::flow::Flow;
+use super::multipliers::DEPTH;
+use super::orbit::{self, Orbit};
+use super::product::Schur;
+use super::shooting::Shooting;
+use super::variation::Variation;
+use crate::dense::largest;
+use crate::timing::Probe;
+use crate::{Multipliers, Options, StabilityError};
+
+/// The periods for which the solution is left to settle before each attempt.
+const WAITS: [f64; 8] = [0.0, 2.0, 8.0, 32.0, 64.0, 128.0, 256.0, 512.0];
+const SETTLING_RTOL: f64 = 1e-6;
+
+/// A system may begin to be periodic or autonomous after so many periods.
+const DELAYS: [f64; 7] = [0.0, 1.0, 2.0, 4.0, 16.0, 128.0, 1024.0];
+
+/// A periodic solution of any index, and its stability (März 1996, Theorem 4.5 for index 1).
+///
+/// It is found by shooting. Between attempts the solution is left to settle, so a stable cycle is
+/// found from afar, and an unstable one from a good guess.
+///
+/// ```
+/// use std::sync::Arc;
+/// use tractable_model::Equations;
+/// use tractable_stability::{Cycle, Options, Verdict};
+///
+/// let van_der_pol = Equations::implicit(3, |_, rates, x| {
+///     vec![rates[0] - x[1], rates[1] - x[2] + x[0], x[2] - (1.0 - x[0] * x[0]) * x[1]]
+/// })?;
+/// let cycle = Cycle::new(Arc::new(van_der_pol), 6.0, &Options::default().with_guess([2.0, 0.0, 0.0]))?;
+/// assert!((cycle.period() - 6.6632868593).abs() < 1e-9);
+/// assert_eq!(cycle.multipliers().verdict, Verdict::Stable);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Cycle {
+    orbit: Orbit,
+    multipliers: Multipliers,
+}
+
+impl Cycle {
+    /// The cycle of a forced system with this period, or that of an autonomous one with about this period.
+    ///
+    /// # Errors
+    /// If the system is forced with another period or is too large, or no cycle is found.
+    pub fn new(dae: Arc<dyn Dae>, period: f64, options: &Options) -> Result<Self, StabilityError> {
+        check_period(period, options)?;
+        let (start, is_autonomous) = timing(&*dae, period, options)?;
+        let mut wanted = options.start_options();
+        wanted.time_scale = period;
+        let x = consistent_point(&*dae, start, &wanted)?.values;
+        let orbit =
+            search(&Shooting { dae: &dae, start, is_autonomous, rtol: options.rtol }, x, period)?;
+
+        let flow = Flow::new(Variation::new(&dae, orbit)?, options.rtol, DEPTH)?;
+        let multipliers = Multipliers::new(
+            &flow,
+            &Schur::new(&flow.factors, DEPTH),
+            is_autonomous,
+            options.rtol,
+        )?;
+        Ok(Self { orbit: flow.variation.orbit, multipliers })
+    }
+
+    /// The period. That of an autonomous cycle is its least.
+    pub fn period(&self) -> f64 {
+        self.orbit.length()
+    }
+
+    /// The unknowns at any time.
+    pub fn at(&self, t: f64) -> Vec<f64> {
+        let start = self.orbit.ends()[0];
+        self.orbit.at(start + (t - start).rem_euclid(self.period()))
+    }
+
+    /// The multipliers of the linearization along it, and the verdict.
+    pub fn multipliers(&self) -> &Multipliers {
+        &self.multipliers
+    }
+}
+
+/// The time from which on the system is periodic, and whether it is even autonomous.
+fn timing(dae: &dyn Dae, period: f64, options: &Options) -> Result<(f64, bool), StabilityError> {
+    let probe = Probe::new(dae, &options.first_values(dae.order())?);
+    let mut unmet = None;
+    for start in DELAYS.map(|delay| options.start + delay * period) {
+        let Some(varying) = probe.varying(start, period) else { return Ok((start, true)) };
+        // A source that has not begun yet only seems periodic.
+        match probe.aperiodic(start, period) {
+            None if probe.swings(start, period) => return Ok((start, false)),
+            equation => unmet.get_or_insert(equation.unwrap_or(varying)),
+        };
+    }
+    Err(StabilityError::NotPeriodic { equation: unmet.unwrap_or_default(), period })
+}
+
+fn search(shooting: &Shooting, mut x: Vec<f64>, mut period: f64) -> Result<Orbit, StabilityError> {
+    let Shooting { dae, start, is_autonomous, .. } = *shooting;
+    let charges = dae.jacobian_patterns().of_charges;
+    let held: Vec<_> = (0..x.len()).filter(|&j| charges.column(j).len() > 0).collect();
+    let (mut cause, mut was_kicked) = ("", false);
+    for wait in WAITS {
+        if wait > 0.0 {
+            let mut options = orbit::options(&x, SETTLING_RTOL);
+            (options.max_step, options.max_steps) = (Some(period / 8.0), 10 * options.max_steps);
+            let mut integrator =
+                Integrator::new(Arc::clone(dae), start..=start + wait * period, &options)?;
+            while integrator.step()? != Stop::End {}
+            x = integrator.state().to_vec();
+        }
+        let mut guess = period;
+        if is_autonomous {
+            let trial = Orbit::new(dae, [start, start + 3.0 * period], &x, SETTLING_RTOL)?;
+            let swings = swings(&trial, &held);
+            if swings.is_empty() && was_kicked {
+                return Err(StabilityError::NoCycle { cause: "the solution comes to rest" });
+            } else if swings.is_empty() {
+                let (mut random, size) =
+                    (Rng::with_seed(0), if largest(&x) > 0.0 { 1e-3 * largest(&x) } else { 1.0 });
+                held.iter()
+                    .for_each(|&j| x[j] += 1e-3 * (0.5 + random.f64()) * x[j].abs().max(size));
+                was_kicked = true;
+                continue;
+            }
+            let Some(found) = return_time(&trial, &swings, period) else {
+                cause = "the solution does not return to where it was, within many times the guessed period";
+                period *= if wait <= 32.0 { 1.5 } else { 1.0 };
+                continue;
+            };
+            guess = found;
+        }
+        if let Some(orbit) = shooting.close(&x, guess)? {
+            return Ok(orbit);
+        }
+        cause = "the solution does not settle on one within a thousand periods. It may die down, be chaotic, or have a longer period";
+    }
+    Err(StabilityError::NoCycle { cause })
+}
+
+/// The unknowns among `held` that move by more than the tolerance, and by how much.
+fn swings(trial: &Orbit, held: &[usize]) -> Vec<(usize, f64)> {
+    let (first, size) = (trial.at(trial.ends()[0]), trial.nodes().map(largest).fold(0.0, f64::max));
+    let swing =
+        |&j: &usize| (j, trial.nodes().map(|x| (x[j] - first[j]).abs()).fold(0.0, f64::max));
+    let moves = |&(j, swing): &(usize, f64)| {
+        swing > 10.0 * SETTLING_RTOL * first[j].abs().max(1e-3 * size).max(1e-100)
+    };
+    held.iter().map(swing).filter(moves).collect()
+}
+
+/// The time after which the solution comes nearest to its start again, with a preference for the guess.
+fn return_time(trial: &Orbit, swings: &[(usize, f64)], guess: f64) -> Option<f64> {
+    const SAMPLES: usize = 3000;
+    let (start, step) = (trial.ends()[0], trial.length() / SAMPLES as f64);
+    let first = trial.at(start);
+    let distance = |k: usize| {
+        let x = trial.at(start + step * k as f64);
+        (swings.iter().map(|&(j, swing)| ((x[j] - first[j]) / swing).powi(2)).sum::<f64>()
+            / swings.len() as f64)
+            .sqrt()
+    };
+    let distances: Vec<_> = (0..=SAMPLES).map(distance).collect();
+    let away = distances.iter().position(|&distance| distance > 0.3)?;
+    let is_return =
+        |&k: &usize| distances[k] < distances[k - 1].min(0.5) && distances[k] <= distances[k + 1];
+    let cost = |k: usize| distances[k] + 0.1 * (step * k as f64 / guess).ln().abs();
+    (away + 1..SAMPLES)
+        .filter(is_return)
+        .min_by(|&a, &b| cost(a).total_cmp(&cost(b)))
+        .map(|k| step * k as f64)
+}

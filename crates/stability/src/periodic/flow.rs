@@ -1,0 +1,159 @@
+//! The monodromy matrix as a product: an orthonormal basis of solutions is carried around the period,
+//! and each step gives a triangular factor.
+
+use fastrand::Rng;
+use tractable_linalg::DenseMatrix;
+
+use super::variation::{CHANGED, Local, Solutions, Variation};
+use crate::StabilityError;
+use crate::dense::{block, divide, product, qr};
+
+const MOST_STEPS: usize = 100_000;
+
+/// A step spans at most this share of the period, and so many steps of the solution.
+const LONGEST: (f64, usize) = (1.0 / 16.0, 6);
+
+/// The start of a step.
+#[derive(Clone)]
+pub struct Station {
+    pub t: f64,
+    pub stretch: usize,
+    pub basis: Solutions,
+}
+
+#[derive(Clone)]
+pub struct Flow {
+    pub variation: Variation,
+    weights: Vec<f64>,
+    /// The system at the end of the period, and the orthonormal `A D z` of the first basis.
+    pub closing: Local,
+    frame: DenseMatrix,
+    pub stations: Vec<Station>,
+    /// From each station's basis to the next one's, and from the last to the first.
+    pub factors: Vec<DenseMatrix>,
+    /// The same by one step in place of two half ones.
+    pub coarse_factors: Vec<DenseMatrix>,
+}
+
+impl Flow {
+    /// Each solution is followed to the relative tolerance until it has decayed by `exp(-depth)`.
+    pub fn new(variation: Variation, tolerance: f64, depth: f64) -> Result<Self, StabilityError> {
+        let ([start, end], freedom) = (variation.orbit.ends(), variation.freedom);
+        let (weights, closing) = (variation.weights()?, variation.at(variation.orbit.last(), end)?);
+        let (basis, empty) = (closing.basis(), DenseMatrix::zeros(0, 0));
+        if basis.values.columns() != freedom {
+            return Err(StabilityError::Variation { t: start, cause: CHANGED });
+        }
+        let mut flow = Self {
+            variation,
+            weights,
+            closing,
+            frame: empty,
+            stations: Vec::new(),
+            factors: Vec::new(),
+            coarse_factors: Vec::new(),
+        };
+
+        // In general position, the columns sort themselves by their growth.
+        let mut random = Rng::with_seed(0);
+        let [turn, _] = qr(&DenseMatrix::from_fn(freedom, freedom, |_, _| random.f64() - 0.5));
+        let [frame, upper] = qr(&flow.measure(&flow.closing, &basis));
+        flow.frame = &frame * &turn;
+        flow.march(basis.map(|part| &divide(part, &upper) * &turn), tolerance, depth)?;
+        Ok(flow)
+    }
+
+    /// `A D z`, in balanced units.
+    fn measure(&self, local: &Local, solutions: &Solutions) -> DenseMatrix {
+        let plain = product(&local.jacobians.by_rates, &solutions.charges);
+        DenseMatrix::from_fn(plain.rows(), plain.columns(), |i, j| self.weights[i] * plain[(i, j)])
+    }
+
+    /// The coordinates in the first basis of changes of the unknowns at the end of the period.
+    pub fn coordinates(&self, changes: DenseMatrix) -> DenseMatrix {
+        &self.frame.transpose() * &self.measure(&self.closing, &self.closing.solutions(changes))
+    }
+
+    /// The product of the factors.
+    pub fn monodromy(&self) -> DenseMatrix {
+        self.factors
+            .iter()
+            .fold(DenseMatrix::identity(self.variation.freedom), |product, factor| {
+                factor * &product
+            })
+    }
+
+    fn march(
+        &mut self,
+        mut basis: Solutions,
+        tolerance: f64,
+        depth: f64,
+    ) -> Result<(), StabilityError> {
+        let (variation, freedom) = (&self.variation, self.variation.freedom);
+        let (stretches, longest) =
+            (&variation.orbit.stretches, LONGEST.0 * variation.orbit.length());
+        let (mut step, mut growth, mut last_frame) =
+            (longest, vec![0.0; freedom], self.frame.clone());
+        for (place, stretch) in stretches.iter().enumerate() {
+            if place > 0 {
+                basis = variation.cross(&stretches[place - 1], stretch, basis)?;
+            }
+            let ([mut t, end], patches) = (stretch.ends, &stretch.path.patches);
+            while t < end {
+                let limit =
+                    patches.get(stretch.place(t) + LONGEST.1).map_or(end, |patch| patch.ends[0]);
+                let next = if t + 1.05 * step >= limit { limit } else { t + step };
+                let middle = 0.5 * (t + next);
+                let (coarse, _) = variation.step(stretch, [t, next], &basis.charges)?;
+                let (half, _) = variation.step(stretch, [t, middle], &basis.charges)?;
+                let (fine, local) = variation.step(stretch, [middle, next], &half.charges)?;
+                let [frame, upper] = qr(&self.measure(&local, &fine));
+                let other = &frame.transpose() * &self.measure(&local, &coarse);
+
+                let alive =
+                    growth.iter().rposition(|&growth| growth > -depth).map_or(0, |last| last + 1);
+                let difference = block(&(&other - &upper), 0..freedom, 0..alive);
+                let error = divide(&difference, &upper).max_abs() / tolerance;
+                let factor =
+                    if error.is_nan() { 0.1 } else { (0.8 * error.powf(-0.1)).clamp(0.1, 4.0) };
+                step = if error <= 1.0 && next == limit {
+                    step.max(factor * (next - t))
+                } else {
+                    factor * (next - t)
+                }
+                .min(longest);
+                if error <= 1.0 {
+                    (0..freedom).for_each(|j| growth[j] += upper[(j, j)].ln());
+                    let following = fine.map(|part| divide(part, &upper));
+                    self.stations.push(Station {
+                        t,
+                        stretch: place,
+                        basis: std::mem::replace(&mut basis, following),
+                    });
+                    self.factors.push(upper);
+                    self.coarse_factors.push(other);
+                    (t, last_frame) = (next, frame);
+                } else if step < 64.0 * f64::EPSILON * t.abs().max(1e-6 * longest) {
+                    return Err(StabilityError::Variation {
+                        t,
+                        cause: "its coefficients have a pole there, or rounding swamps them",
+                    });
+                }
+                if self.stations.len() > MOST_STEPS {
+                    return Err(StabilityError::Variation {
+                        t,
+                        cause: "it needs more than 100,000 steps",
+                    });
+                }
+            }
+        }
+        let closure = &self.frame.transpose() * &last_frame;
+        for last in [&mut self.factors, &mut self.coarse_factors]
+            .into_iter()
+            .filter_map(|factors| factors.last_mut())
+        {
+            *last = &closure * last;
+        }
+        Ok(())
+    }
+}

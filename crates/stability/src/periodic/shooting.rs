@@ -1,0 +1,114 @@
+//! Newton's iteration on the dynamic part of a periodic solution's start, and on its period.
+
+use std::sync::Arc;
+
+use tractable_linalg::{DenseMatrix, Operator, Svd};
+use tractable_model::Dae;
+
+use super::flow::Flow;
+use super::orbit::Orbit;
+use super::variation::Variation;
+use crate::StabilityError;
+use crate::dense::{largest, moved};
+
+const MOST_ITERATIONS: usize = 20;
+
+/// The tolerance and the depth of the Jacobian.
+const JACOBIAN: (f64, f64) = (1e-5, 20.0);
+
+/// A singular value below this belongs to a family of cycles, along which the iteration does not move.
+const FAMILY: f64 = 1e-7;
+
+pub struct Shooting<'a> {
+    pub dae: &'a Arc<dyn Dae>,
+    pub start: f64,
+    pub is_autonomous: bool,
+    pub rtol: f64,
+}
+
+fn coordinates(flow: &Flow, change: &[f64]) -> Vec<f64> {
+    flow.coordinates(DenseMatrix::from_fn(change.len(), 1, |j, _| change[j])).values().to_vec()
+}
+
+/// How far the orbit is from its start at this share of its length.
+fn gap(flow: &Flow, orbit: &Orbit, share: f64) -> Vec<f64> {
+    let start = orbit.ends()[0];
+    coordinates(flow, &moved(&orbit.at(start + share * orbit.length()), -1.0, &orbit.at(start)))
+}
+
+fn swing(flow: &Flow, orbit: &Orbit) -> f64 {
+    (1..64).map(|k| largest(&gap(flow, orbit, f64::from(k) / 64.0))).fold(0.0, f64::max)
+}
+
+impl Shooting<'_> {
+    fn orbit(&self, guess: &[f64], period: f64) -> Result<Orbit, StabilityError> {
+        Orbit::new(self.dae, [self.start, self.start + period], guess, 0.1 * self.rtol)
+    }
+
+    /// The closed orbit near a guess; none if the iteration stalls, or shrinks it to a point.
+    pub fn close(&self, guess: &[f64], period: f64) -> Result<Option<Orbit>, StabilityError> {
+        let (first, mut previous) = (self.orbit(guess, period)?, f64::INFINITY);
+        let mut orbit = first.clone();
+        for _ in 0..MOST_ITERATIONS {
+            let flow = Flow::new(Variation::new(self.dae, orbit.clone())?, JACOBIAN.0, JACOBIAN.1)?;
+            let (x, period) = (orbit.at(self.start), orbit.length());
+            let (miss, own_swing) = (gap(&flow, &orbit, 1.0), swing(&flow, &orbit));
+            if self.is_autonomous && own_swing <= 0.05 * swing(&flow, &first) {
+                return Ok(None);
+            }
+            let Some((change, stretch)) = self.correction(&flow, &miss) else { return Ok(None) };
+
+            // Only a cycle's own size counts if it is free to shrink.
+            let size =
+                own_swing + if self.is_autonomous { 0.0 } else { largest(&coordinates(&flow, &x)) };
+            let length = (largest(&change).max(largest(&miss)) / size.max(f64::MIN_POSITIVE))
+                .max(stretch.abs());
+            if length <= 0.1 * self.rtol
+                || (length <= (1e3 * self.rtol).min(1e-3) && length > 0.3 * previous)
+            {
+                let closes = |&parts: &f64| {
+                    self.is_autonomous
+                        && largest(&gap(&flow, &orbit, 1.0 / parts)) < 1e-3 * own_swing
+                };
+                return match [2.0, 3.0, 5.0].into_iter().find(closes) {
+                    Some(parts) => Ok(self.close(&x, period / parts)?.or(Some(orbit))),
+                    None => Ok(Some(orbit)),
+                };
+            }
+            previous = length;
+
+            let direction = flow.stations[0].basis.values.apply(&change);
+            let attempt = |damping: f64| {
+                let damping = damping * (0.25 / stretch.abs()).min(1.0);
+                let next = self
+                    .orbit(&moved(&x, damping, &direction), period * (1.0 + damping * stretch))
+                    .ok()?;
+                let (change, _) = self.correction(&flow, &gap(&flow, &next, 1.0))?;
+                (length < 1e-3 || largest(&change) < (1.0 - 0.25 * damping) * length * size)
+                    .then_some(next)
+            };
+            let Some(next) = [1.0, 0.4, 0.1].into_iter().find_map(attempt) else { return Ok(None) };
+            orbit = next;
+        }
+        Ok(None)
+    }
+
+    /// The change of the start's coordinates, and the relative one of the period. The start of an
+    /// autonomous cycle moves at right angles to it.
+    fn correction(&self, flow: &Flow, miss: &[f64]) -> Option<(Vec<f64>, f64)> {
+        let (freedom, orbit) = (miss.len(), &flow.variation.orbit);
+        let velocity = coordinates(flow, &orbit.last().slope(orbit.ends()[1], |_, x| x));
+        let (speed, monodromy) = (largest(&velocity), flow.monodromy());
+        let order = freedom + usize::from(self.is_autonomous);
+        let matrix = DenseMatrix::from_fn(order, order, |i, j| match (i < freedom, j < freedom) {
+            (true, true) => f64::from(i == j) - monodromy[(i, j)],
+            (false, false) => 0.0,
+            _ => -velocity[i.min(j)] / speed,
+        });
+        let svd = Svd::new(&matrix)?;
+        let mut change = svd.solve(&[miss, &[0.0]].concat()[..order], svd.rank(FAMILY));
+        let stretch =
+            change.split_off(freedom).first().map_or(0.0, |delay| delay / (speed * orbit.length()));
+        Some((change, stretch))
+    }
+}

@@ -1,0 +1,238 @@
+//! The linearization `A (D z)' + B z = 0` along a stored solution.
+//!
+//! Where discretising it as it stands is not sound, `z' = F z` on the image of the canonical projector
+//! takes its place.
+
+use std::sync::Arc;
+
+use tractable_decouple::{ConsistentPoint, SolutionSpace, StartOptions, consistent_point};
+use tractable_linalg::{DenseMatrix, Factor, Operator, Rank, Solve, SparseMatrix, Tracked};
+use tractable_model::{Dae, Jacobians, Path, Point, Scratch};
+
+use super::orbit::{Orbit, Stretch};
+use crate::StabilityError;
+use crate::dense::{columns, from_columns, largest, moved, product};
+
+pub const CHANGED: &str = "the system changes its structure there";
+
+#[derive(Clone)]
+pub struct Variation {
+    pub dae: Arc<dyn Dae>,
+    pub orbit: Orbit,
+    pub freedom: usize,
+}
+
+/// The linearization at one time.
+#[derive(Clone)]
+pub struct Local {
+    pub jacobians: Jacobians,
+    /// For `z' = F z`: a basis of the solutions' values, and the projector onto them.
+    pub space: Option<[DenseMatrix; 2]>,
+}
+
+/// Solutions of the linearization at one time, as columns.
+#[derive(Clone)]
+pub struct Solutions {
+    pub values: DenseMatrix,
+    /// `D z`, which stays continuous at a corner.
+    pub charges: DenseMatrix,
+}
+
+impl Solutions {
+    pub fn map(&self, f: impl Fn(&DenseMatrix) -> DenseMatrix) -> Self {
+        Self { values: f(&self.values), charges: f(&self.charges) }
+    }
+}
+
+impl Local {
+    pub fn solutions(&self, values: DenseMatrix) -> Solutions {
+        let values =
+            self.space.as_ref().map(|[_, projector]| projector * &values).unwrap_or(values);
+        Solutions { charges: product(&self.jacobians.of_charges, &values), values }
+    }
+
+    /// Solutions with independent dynamic parts. Up to index 2, the open constraints alone fix those.
+    pub fn basis(&self) -> Solutions {
+        if let Some([basis, _]) = &self.space {
+            return self.solutions(basis.clone());
+        }
+        let Jacobians { by_rates, of_charges, by_unknowns, .. } =
+            self.jacobians.map(|x| Tracked::with_size(x, x.abs()));
+        let leading = by_rates.multiply(&of_charges);
+        let constraints = leading.transpose().kernel().basis().transpose().multiply(&by_unknowns);
+        let allowed = constraints.kernel();
+        let dependent = leading.multiply(allowed.basis()).kernel().free_columns().to_vec();
+        let allowed = DenseMatrix::from(&allowed.basis().map(|entry| entry.value()));
+        let kept = (0..allowed.columns()).filter(|k| !dependent.contains(k));
+        self.solutions(from_columns(allowed.rows(), kept.map(|k| allowed.column(k).to_vec())))
+    }
+}
+
+impl Variation {
+    pub fn new(dae: &Arc<dyn Dae>, orbit: Orbit) -> Result<Self, StabilityError> {
+        let mut variation = Self { dae: Arc::clone(dae), orbit, freedom: 0 };
+        let point = variation.point(&variation.orbit.stretches[0], variation.orbit.ends()[0])?;
+        variation.freedom = point.chain.structure().degrees_of_freedom().unwrap_or(0);
+        let most = if variation.orbit.is_direct { 2000 } else { 300 };
+        for (items, count, limit) in
+            [("unknowns", dae.order(), most), ("free values", variation.freedom, 200)]
+        {
+            if count > limit {
+                return Err(StabilityError::TooLarge { items, count, limit });
+            }
+        }
+        Ok(variation)
+    }
+
+    fn point(&self, stretch: &Stretch, t: f64) -> Result<ConsistentPoint, StabilityError> {
+        let mut options = StartOptions::default().with_guess(stretch.path.at(t));
+        (options.piece, options.time_scale) = (stretch.piece.clone(), self.orbit.length());
+        Ok(consistent_point(&*self.dae, t, &options)?)
+    }
+
+    fn charges(&self, stretch: &Stretch, t: f64, x: &[f64]) -> Vec<f64> {
+        let mut charges = vec![0.0; self.dae.jacobian_patterns().of_charges.rows()];
+        self.dae.charges_into(
+            Point::new(t, x, &[]).on(&stretch.piece),
+            &mut charges,
+            &mut Scratch::default(),
+        );
+        charges
+    }
+
+    fn jacobians(&self, stretch: &Stretch, t: f64) -> Jacobians {
+        let (mut jacobians, form) = (self.dae.jacobian_patterns(), self.dae.form());
+        let rates = if form.constant_by_rates || form.linear {
+            vec![0.0; jacobians.of_charges.rows()]
+        } else {
+            stretch.slope(t, |t, x| self.charges(stretch, t, &x))
+        };
+        let x = stretch.path.at(t);
+        self.dae.jacobians_into(
+            Point::new(t, &x, &rates).on(&stretch.piece),
+            &mut jacobians,
+            &mut Scratch::default(),
+        );
+        jacobians
+    }
+
+    pub fn at(&self, stretch: &Stretch, t: f64) -> Result<Local, StabilityError> {
+        if self.orbit.is_direct {
+            return Ok(Local { jacobians: self.jacobians(stretch, t), space: None });
+        }
+        let order = self.dae.order();
+        let series = if self.dae.form().linear {
+            DenseMatrix::zeros(order, 0)
+        } else {
+            self.point(stretch, t)?.series
+        };
+        let space = SolutionSpace::new(
+            &*self.dae,
+            Path::new(t, &series).on(&stretch.piece),
+            self.orbit.length(),
+        )?;
+        if space.basis.columns() != self.freedom {
+            return Err(StabilityError::Variation { t, cause: CHANGED });
+        }
+        let (coordinates, identity) =
+            (DenseMatrix::from(&space.coordinates), SparseMatrix::identity(order));
+        let trailing =
+            SparseMatrix::from(&(&space.basis_slopes * &coordinates).map(|entry| -entry));
+        let projector = &space.basis * &coordinates;
+        Ok(Local {
+            jacobians: Jacobians::new(identity.clone(), identity, trailing),
+            space: Some([space.basis, projector]),
+        })
+    }
+
+    /// A weight for each entry of `A D z`, which balances implicit Euler steps around the period.
+    /// Lengths and angles would otherwise depend on the model's units.
+    pub fn weights(&self) -> Result<Vec<f64>, StabilityError> {
+        let (order, length) = (self.dae.order(), self.orbit.length());
+        let mut sum = DenseMatrix::<f64>::identity(order);
+        for t in (0..4).map(|k| self.orbit.ends()[0] + length * (0.07 + 0.26 * f64::from(k))) {
+            let stretch = self
+                .orbit
+                .stretches
+                .iter()
+                .find(|stretch| t <= stretch.ends[1])
+                .unwrap_or(self.orbit.last());
+            let Jacobians { by_rates, of_charges, by_unknowns, .. } =
+                self.at(stretch, t)?.jacobians;
+            let leading = by_rates.multiply(&of_charges);
+            let Ok(factors) = leading.add_scaled(length / 7.3, &by_unknowns).factor() else {
+                continue;
+            };
+            let rows = leading.transpose();
+            for j in (0..order).filter(|&j| rows.column(j).len() > 0) {
+                let unit: Vec<_> = (0..order).map(|i| f64::from(i == j)).collect();
+                let image = leading.apply(&factors.solve(&unit));
+                sum.column_mut(j).iter_mut().zip(image).for_each(|(sum, x)| *sum += x.abs());
+            }
+        }
+        Ok(sum.balancing().into_iter().map(f64::recip).collect())
+    }
+
+    /// The solutions just after the end of a stretch. If the unknowns decide when it ends, a
+    /// neighbouring solution follows the old equations for longer (Aizerman and Gantmakher 1958).
+    pub fn cross(
+        &self,
+        before: &Stretch,
+        after: &Stretch,
+        solutions: Solutions,
+    ) -> Result<Solutions, StabilityError> {
+        let t = before.ends[1];
+        let failure = |cause| StabilityError::Variation { t, cause };
+        let differ =
+            |a: &[f64], b: &[f64]| largest(&moved(a, -1.0, b)) > 1e-5 * largest(a).max(largest(b));
+        if !self.orbit.is_direct {
+            let [old, new] = [before, after].map(|stretch| self.jacobians(stretch, t).of_charges);
+            if differ(old.values(), new.values()) {
+                return Err(failure(
+                    "the leading term jumps, in a system whose subspaces move or whose index is above 1",
+                ));
+            }
+        }
+        let mut switches = before.piece.switches.iter().zip(&after.piece.switches);
+        let Some(switch) =
+            switches.position(|(old, new)| old != new).filter(|_| !self.dae.form().linear)
+        else {
+            return Ok(solutions);
+        };
+        let (old, new) = (self.point(before, t)?, self.point(after, t)?);
+        let margin = |t: f64, x: &[f64]| {
+            let mut margins = vec![0.0; self.dae.switch_count()];
+            self.dae.switch_margins_into(
+                Point::new(t, x, &old.rates).on(&before.piece),
+                &mut margins,
+                &mut Scratch::default(),
+            );
+            margins[switch]
+        };
+        let speed = before.slope(t, |t, x| vec![margin(t, &x)])[0];
+        let size = self.orbit.nodes().map(largest).fold(f64::MIN_POSITIVE, f64::max);
+        let delay = |z: &[f64]| {
+            let share = 1e-6 * size / largest(z).max(f64::MIN_POSITIVE);
+            let [behind, ahead] =
+                [-share, share].map(|share| margin(t, &moved(&old.values, share, z)));
+            if ahead == behind { 0.0 } else { (behind - ahead) / (2.0 * share * speed) }
+        };
+        let delays: Vec<_> = columns(&solutions.values).map(delay).collect();
+        if largest(&delays) == 0.0 {
+            return Ok(solutions);
+        } else if differ(
+            &self.charges(before, t, &old.values),
+            &self.charges(after, t, &new.values),
+        ) {
+            return Err(failure("the charges jump at a time that the unknowns decide"));
+        }
+        let rates = |point: ConsistentPoint| {
+            if self.orbit.is_direct { Some(point.rates) } else { point.derivatives }
+        };
+        let (old, new) = rates(old).zip(rates(new)).ok_or(failure(CHANGED))?;
+        let (lead, rows) = (moved(&old, -1.0, &new), old.len());
+        let charges =
+            columns(&solutions.charges).zip(delays).map(|(own, delay)| moved(own, delay, &lead));
+        Ok(Solutions { charges: from_columns(rows, charges), values: solutions.values })
+    }
+}

@@ -1,0 +1,166 @@
+//! All finite eigenvalues, from dense matrices with a row for each.
+//!
+//! A dense method gets an eigenvalue only to rounding of the largest. So those that are much smaller
+//! come from `(σE + B)⁻¹ E` instead, with a shift `σ` of their own size.
+
+use fastrand::Rng;
+use rayon::prelude::*;
+use tractable_decouple::Decoupling;
+use tractable_linalg::{Complex64, DenseMatrix, Factor, Operator, Solve};
+use tractable_model::Pencil;
+
+use super::shifted::Mode;
+use super::{Eigenvalue, sort};
+use crate::StabilityError;
+use crate::dense::{balanced, solve};
+use crate::error::NO_EIGENVALUES;
+
+/// One matrix serves the eigenvalues down to this share of its scale.
+const REACH: f64 = 1e-5;
+const MOST_SHIFTS: usize = 12;
+
+/// Entries are disturbed by this share, to see how far the eigenvalues move.
+const DISTURBANCE: f64 = 2e-14;
+
+/// Forming the dense matrices is trusted to this relative error.
+const MOST_BLUR: f64 = 1e-5;
+
+/// `held` are the unknowns that are differentiated, and `zeros` of the `finite` eigenvalues are zero.
+pub fn eigenvalues(
+    decoupling: &Decoupling,
+    held: &[usize],
+    finite: usize,
+    zeros: usize,
+) -> Result<Vec<Eigenvalue>, StabilityError> {
+    let (pencil, projector) = (decoupling.pencil(), decoupling.spectral_projector());
+    let project = |x: &[f64]| decoupling.spectral_projector().apply(x);
+    let order = projector.rows();
+    let states = if held.len() == finite {
+        held.to_vec()
+    } else {
+        choose(restrict(&project, order, held), held, finite)
+    };
+    let basis = restrict(&project, order, &states);
+    let reduced = |map: &(dyn Fn(&[f64]) -> Vec<f64> + Sync)| {
+        solve(&basis, &restrict(map, order, &states))
+            .map(|matrix| balanced(&matrix))
+            .ok_or(NO_EIGENVALUES)
+    };
+
+    let mut found = vec![Eigenvalue { value: Complex64::ZERO, error: 0.0 }; zeros];
+    let matrix = reduced(&|x| decoupling.inherent_matrix().apply(x))?;
+    let (mut scale, mut list) = (matrix.max_abs(), estimate(&matrix).ok_or(NO_EIGENVALUES)?);
+    for shifts in 0.. {
+        list.sort_by(|a, b| size(a).total_cmp(&size(b)));
+        let open = &list[zeros..][..finite - found.len()];
+        // The cut must not part a pair or a cluster.
+        let mut cut = open.partition_point(|own| size(own) < REACH * scale && shifts < MOST_SHIFTS);
+        while (1..open.len()).contains(&cut)
+            && size(&open[cut]) < (1.01 * size(&open[cut - 1])).min(1e2 * REACH * scale)
+        {
+            cut += 1;
+        }
+        found.extend(&open[cut..]);
+        if cut == 0 {
+            break;
+        }
+        let top = size(&open[cut - 1]).max(1e-12 * scale);
+        scale = (top * size(&open[0])).sqrt().max(REACH * top);
+        // The factor keeps the shift off a round eigenvalue.
+        let shift = 0.739_085 * scale;
+        let factors = pencil
+            .trailing()
+            .add_scaled(shift, pencil.leading())
+            .factor()
+            .map_err(|_| NO_EIGENVALUES)?;
+        let inverted = reduced(&|x| factors.solve(&pencil.leading().apply(&project(x))))?;
+        let back = |own: Eigenvalue| Eigenvalue {
+            value: shift - own.value.inv(),
+            error: own.error / own.value.norm_sqr(),
+        };
+        list = estimate(&inverted).ok_or(NO_EIGENVALUES)?.into_iter().map(back).collect();
+    }
+    if !found.iter().all(|own| own.value.is_finite()) {
+        return Err(NO_EIGENVALUES);
+    }
+    confirm(pencil, &mut found);
+    Ok(found)
+}
+
+/// The dense matrices have errors of their own. So the eigenvalues that decide the verdict are
+/// measured against the pencil, and all get the worst relative error that shows.
+fn confirm(pencil: &Pencil, found: &mut [Eigenvalue]) {
+    sort(found);
+    let is_close = |own: &&Eigenvalue| own.value.re.abs() < MOST_BLUR * own.value.im;
+    let first = found.iter().find(|own| own.value != Complex64::ZERO);
+    let blur = |own: &Eigenvalue| {
+        let refined = Mode::near(pencil, own.value, 1.0)?.eigenvalue();
+        Some(((refined.value - own.value).norm() + refined.error) / own.value.norm())
+    };
+    // A first-order bound means nothing at a multiple eigenvalue, so it is capped.
+    let blurs = first.into_iter().chain(found.iter().filter(is_close).take(8)).filter_map(blur);
+    let worst = blurs.fold(0.0, f64::max).min(MOST_BLUR);
+    found.iter_mut().for_each(|own| own.error = own.error.max(worst * own.value.norm()));
+}
+
+fn size(own: &Eigenvalue) -> f64 {
+    if own.value.is_finite() { own.value.norm() } else { f64::INFINITY }
+}
+
+/// The rows and columns of a map that belong to these unknowns.
+fn restrict(
+    map: &(dyn Fn(&[f64]) -> Vec<f64> + Sync),
+    order: usize,
+    unknowns: &[usize],
+) -> DenseMatrix {
+    let column = |&j: &usize| {
+        let mut unit = vec![0.0; order];
+        unit[j] = 1.0;
+        let image = map(&unit);
+        unknowns.iter().map(|&i| image[i]).collect::<Vec<_>>()
+    };
+    DenseMatrix::from_rows(&unknowns.par_iter().map(column).collect::<Vec<_>>()).transpose()
+}
+
+/// Unknowns on which a projector is regular. What an elimination leaves of a projector is one too,
+/// so its trace promises a pivot on the diagonal, where units have no effect.
+fn choose(mut projector: DenseMatrix, unknowns: &[usize], rank: usize) -> Vec<usize> {
+    let mut open: Vec<_> = (0..unknowns.len()).collect();
+    let mut states = Vec::new();
+    for _ in 0..rank {
+        let by_size = |a: &usize, b: &usize| {
+            projector[(open[*a], open[*a])].abs().total_cmp(&projector[(open[*b], open[*b])].abs())
+        };
+        let Some(place) = (0..open.len()).max_by(by_size) else { break };
+        let k = open.swap_remove(place);
+        let pivot = projector.column(k).to_vec();
+        for &j in &open {
+            let factor = projector[(k, j)] / pivot[k];
+            if factor != 0.0 {
+                projector
+                    .column_mut(j)
+                    .iter_mut()
+                    .zip(&pivot)
+                    .for_each(|(x, pivot)| *x -= factor * pivot);
+            }
+        }
+        states.push(unknowns[k]);
+    }
+    states.sort_unstable();
+    states
+}
+
+/// The eigenvalues, with errors from a second computation on disturbed entries. Unlike a condition
+/// number, that suits multiple eigenvalues too.
+fn estimate(matrix: &DenseMatrix) -> Option<Vec<Eigenvalue>> {
+    let mut random = Rng::with_seed(0);
+    let disturbed = matrix.map(|entry| entry * (1.0 + DISTURBANCE * (2.0 * random.f64() - 1.0)));
+    let (values, others) = rayon::join(|| matrix.eigenvalues(), || disturbed.eigenvalues());
+    let (others, rounding) = (others?, 32.0 * f64::EPSILON * matrix.max_abs());
+    let with_error = |value: Complex64| {
+        let distance =
+            others.iter().map(|other| (other - value).norm()).fold(f64::INFINITY, f64::min);
+        Eigenvalue { value, error: 4.0 * distance + rounding }
+    };
+    Some(values?.into_iter().map(with_error).collect())
+}

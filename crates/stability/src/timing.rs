@@ -1,0 +1,105 @@
+//! Finding out by samples whether a system is autonomous or periodic.
+
+use fastrand::Rng;
+use tractable_model::{Dae, Point, Scratch};
+
+use crate::dense::{largest, moved};
+
+const SAMPLES: usize = 64;
+
+/// A period may be given to about five digits.
+const MISMATCH: f64 = 2e-4;
+
+/// A system at fixed values of its unknowns.
+pub struct Probe<'a> {
+    dae: &'a dyn Dae,
+    /// The given values, and others in general position.
+    points: [Vec<f64>; 2],
+    rates: Vec<f64>,
+    /// For each entry of a sample, an equation that it enters.
+    equations: Vec<usize>,
+}
+
+impl<'a> Probe<'a> {
+    pub fn new(dae: &'a dyn Dae, x: &[f64]) -> Self {
+        let (mut random, patterns) = (Rng::with_seed(0), dae.jacobian_patterns());
+        let size = if largest(x) > 0.0 { largest(x) } else { 1.0 };
+        let noise: Vec<_> = x.iter().map(|_| random.f64()).collect();
+        let charges = 0..patterns.of_charges.rows();
+        let entered = |k| patterns.by_rates.column(k).next().map_or(0, |entry| entry.0);
+        Self {
+            dae,
+            points: [x.to_vec(), moved(x, 1e-2 * size, &noise)],
+            rates: charges.clone().map(|_| random.f64()).collect(),
+            equations: (0..x.len()).chain(charges.map(entered)).collect(),
+        }
+    }
+
+    fn sample(&self, t: f64) -> Vec<f64> {
+        let (mut sample, mut scratch) = (Vec::new(), Scratch::default());
+        let still = vec![0.0; self.rates.len()];
+        for (x, rates) in self.points.iter().zip([&still, &self.rates]) {
+            let (mut residual, mut charges) = (vec![0.0; x.len()], still.clone());
+            self.dae.residual_into(Point::new(t, x, rates), &mut residual, &mut scratch);
+            self.dae.charges_into(Point::new(t, x, rates), &mut charges, &mut scratch);
+            sample.extend(residual.into_iter().chain(charges));
+        }
+        sample
+    }
+
+    /// An equation whose samples at the two times differ by more than `allowed` and rounding.
+    fn differing(&self, times: [f64; 2], allowed: &[f64]) -> Option<String> {
+        let [a, b] = times.map(|t| self.sample(t));
+        let differs = |&k: &usize| {
+            let allowed = allowed.get(k).copied().unwrap_or(0.0);
+            (a[k] - b[k]).abs() > allowed + 8.0 * f64::EPSILON * a[k].abs()
+        };
+        (0..a.len())
+            .find(differs)
+            .map(|k| self.dae.equation_name(self.equations[k % self.equations.len()]))
+    }
+
+    /// An equation that changes with the time after `start`, on any scale around `length`.
+    pub fn varying(&self, start: f64, length: f64) -> Option<String> {
+        let scales = (-30..=30).map(|k| start + length * 3.1f64.powi(k));
+        let corners = self.corners(start, start + 1e15 * length);
+        let mut times = spread(start, length).chain(scales).chain(corners);
+        times.find_map(|t| self.differing([start, t], &[]))
+    }
+
+    /// Whether anything changes within this interval.
+    pub fn swings(&self, start: f64, length: f64) -> bool {
+        let mut times = spread(start, length).chain(self.corners(start, start + length));
+        times.any(|t| self.differing([start, t], &[]).is_some())
+    }
+
+    /// An equation that does not repeat itself in the period after that from `start`.
+    pub fn aperiodic(&self, start: f64, period: f64) -> Option<String> {
+        let corners = self.corners(start, start + period);
+        let later = self.corners(start + period, start + 2.0 * period).map(|t| t - period);
+        let times: Vec<_> = spread(start, period).chain(corners).chain(later).collect();
+        let first = self.sample(times[0]);
+        let mut allowed = vec![0.0; first.len()];
+        for &t in &times {
+            let changes = moved(&self.sample(t), -1.0, &first);
+            allowed
+                .iter_mut()
+                .zip(changes)
+                .for_each(|(most, x)| *most = (MISMATCH * x.abs()).max(*most));
+        }
+        times.iter().find_map(|&t| self.differing([t, t + period], &allowed))
+    }
+
+    /// Times between the first corners.
+    fn corners(&self, start: f64, end: f64) -> impl Iterator<Item = f64> + use<> {
+        let next = |&t: &f64| self.dae.next_corner(t, end);
+        let corners: Vec<_> = std::iter::successors(Some(start), next).take(SAMPLES).collect();
+        let middles: Vec<_> = corners.windows(2).map(|ends| 0.5 * (ends[0] + ends[1])).collect();
+        middles.into_iter()
+    }
+}
+
+/// Times in an interval that keep in step with no harmonic.
+fn spread(start: f64, length: f64) -> impl Iterator<Item = f64> {
+    (1..=SAMPLES).map(move |k| start + length * (0.618_033_988_75 * k as f64).fract())
+}
