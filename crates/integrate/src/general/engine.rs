@@ -158,6 +158,15 @@ impl Engine {
         self.scheme.reset(shared!(self), point.t, &self.all, &slope, &self.rates);
     }
 
+    /// Starts the direct formulation from `x` as it is, with no slope.
+    pub fn reset_at(&mut self, t: f64, x: &[f64], piece: &Piece) {
+        self.all.copy_from_slice(x);
+        self.piece.clone_from(piece);
+        self.equations.system().set_piece(piece);
+        self.rates.fill(0.0);
+        self.scheme.reset(shared!(self), t, &self.all, &vec![0.0; x.len()], &self.rates);
+    }
+
     pub fn attempt(&mut self, t: f64, step: f64) -> Result<f64, Rejection> {
         let outcome = self.scheme.attempt(shared!(self), t, step);
         self.countdown =

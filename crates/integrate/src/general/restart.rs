@@ -70,6 +70,54 @@ impl Integrator {
         self.start_at(&self.checkpoint(), true)
     }
 
+    /// Goes on from a state that the caller has reached by a step of its own, and tries `step` next.
+    ///
+    /// Unlike [`restore`](Stepper::restore), it does not make the state consistent, which can magnify
+    /// rounding where the system is very nearly of a higher index. The index and the switches stay.
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    /// use tractable_integrate::{Integrator, Options, Stepper, Stop};
+    ///
+    /// let decay = tractable_model::Equations::implicit(1, |_, rates, x| vec![rates[0] + x[0]])?;
+    /// let mut stepper = Integrator::new(Arc::new(decay), 0.0..=2.0, &Options::default().with_guess([1.0]))?;
+    /// stepper.skip_to(1.0, &[5.0], 1e-3)?;
+    /// while stepper.step()? != Stop::End {}
+    /// assert!((stepper.state()[0] - 5.0 / 1_f64.exp()).abs() < 1e-5);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Unless the formulation is the direct one, `t` lies ahead within the span, `state` is finite
+    /// and fits the system, and `step` is positive.
+    pub fn skip_to(&mut self, t: f64, state: &[f64], step: f64) -> Result<(), IntegrateError> {
+        let t = self.direction * t;
+        require(
+            self.engine.choice.formulation == Formulation::Direct,
+            "a skip",
+            "needs the direct formulation",
+        )?;
+        require(
+            (self.t..=self.end).contains(&t) && step > 0.0,
+            "a skip",
+            "must go ahead within the time span",
+        )?;
+        require(
+            state.len() == self.state.len() && state.iter().all(|x| x.is_finite()),
+            "the state",
+            "must be this system's",
+        )?;
+        (self.corner, self.piece.within) = piece_after(&*self.dae, t, self.end);
+        (self.step_start, self.t, self.step) = (t, t, step);
+        (self.pending, self.failure, self.hasty_events) = (None, None, 0);
+        self.state.copy_from_slice(state);
+        self.note_charges();
+        self.engine.reset_at(t, state, &self.piece);
+        self.events.begin_piece();
+        self.monitor.begin_piece();
+        Ok(())
+    }
+
     pub(super) fn start_at(
         &mut self,
         checkpoint: &Checkpoint,
