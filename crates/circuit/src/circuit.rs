@@ -97,7 +97,7 @@ impl Circuit {
     pub fn dae(&self) -> Arc<dyn Dae> {
         self.stamped
             .clone()
-            .unwrap_or_else(|| Arc::new(Stamped::new(&self.network, &self.system, &[], &[])))
+            .unwrap_or_else(|| Arc::new(Stamped::new(&self.network, &self.system, &[], None)))
     }
 
     /// This circuit with every source held at the value that it has at the
@@ -126,7 +126,7 @@ impl Circuit {
             Self { system: system.expect("the inputs are as many as before"), ..self.clone() };
         if held.stamped.is_some() {
             Arc::make_mut(&mut held.network).is_timeless = true;
-            held.stamped = Some(Arc::new(Stamped::new(&held.network, &held.system, &[], &[])));
+            held.stamped = Some(Arc::new(Stamped::new(&held.network, &held.system, &[], None)));
         }
         held
     }

@@ -253,10 +253,9 @@ impl Circuit {
     ) -> Result<Vec<f64>, StartError> {
         let mut culprits = monitor::wiring_faults(&self.network, holds);
         let holding =
-            |holds: &[(usize, f64)]| Stamped::new(&self.network, &self.system, &[], holds);
-        let with_holds = (!holds.unknowns.is_empty()).then(|| holding(&holds.unknowns));
-        let mut search =
-            Search::new(with_holds.as_ref().unwrap_or(stamped), levels, &holds.unknowns);
+            |holds: &[(usize, f64)]| Stamped::new(&self.network, &self.system, &[], Some(holds));
+        let at_rest = holding(&holds.unknowns);
+        let mut search = Search::new(&at_rest, levels, &holds.unknowns);
         if culprits.is_empty() {
             // `.nodeset` holds its nodes for a first solution, from which the true one is sought.
             let mut hinted = self.conditions.clone();

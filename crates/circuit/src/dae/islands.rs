@@ -16,55 +16,61 @@ const RESISTANCES: [f64; 2] = [1e3, 1e6];
 
 pub(super) struct Islands {
     /// For each node, the node whose equation sums its part, or the ground if none does. The parts are
-    /// first those that direct current holds together, then the larger ones that capacitors make.
-    heads: [Vec<u32>; 2],
+    /// first those that resistors and sources hold together, then the larger ones that the stronger and
+    /// the weaker kind of reactive element make. At rest inductors are stronger, and in a step capacitors.
+    heads: [Vec<u32>; 3],
     is_head: Vec<bool>,
 }
 
 impl Islands {
-    /// The `held` unknowns count as tied to the ground.
-    pub fn new(network: &Network, held: &[(usize, f64)]) -> Self {
+    /// For the equations at rest, `rest` lists the held unknowns, which count as tied to the ground.
+    pub fn new(network: &Network, rest: Option<&[(usize, f64)]>) -> Self {
         let count = network.nodes.len();
         let mut parts = UnionFind::<u32>::new(count);
-        held.iter()
+        rest.into_iter()
+            .flatten()
             .filter(|hold| hold.0 + 1 < count)
             .for_each(|hold| _ = parts.union(hold.0 as u32 + 1, GROUND));
         let mut is_strong = vec![false; count];
-        let mut heads = [false, true].map(|with_capacitors| {
-            for element in &network.elements {
-                let value = || network.value(element).float().value().abs();
-                let (joins, swamps) = match element.kind {
-                    Kind::Resistor => (value() < RESISTANCES[1], value() < RESISTANCES[0]),
-                    Kind::Capacitor => (with_capacitors && value() > 0.0, true),
-                    kind => (kind.has_branch(), true),
-                };
-                if joins && parts.union(element.nodes[0], element.nodes[1]) {
-                    is_strong[element.nodes[0] as usize] |= swamps;
-                }
-            }
-            // A part's head is its lowest node, which makes that of the grounded part the ground.
-            let labels = parts.clone().into_labeling();
-            let (mut lowest, mut is_wanted) = (vec![u32::MAX; count], vec![false; count]);
-            for (node, &label) in (0..).zip(&labels) {
-                lowest[label as usize] = lowest[label as usize].min(node);
-                is_wanted[label as usize] |= is_strong[node as usize];
-            }
-            labels
-                .iter()
-                .map(
-                    |&label| {
-                        if is_wanted[label as usize] { lowest[label as usize] } else { GROUND }
-                    },
-                )
-                .collect::<Vec<_>>()
-        });
-        let [small, large] = &mut heads;
-        small
-            .iter_mut()
-            .filter(|head| large[**head as usize] == **head)
-            .for_each(|head| *head = GROUND);
+        let mut heads =
+            [[false; 2], [rest.is_none(), rest.is_some()], [true; 2]].map(
+                |[with_capacitors, with_inductors]| {
+                    for element in &network.elements {
+                        let value = || network.value(element).float().value().abs();
+                        let (joins, swamps) = match element.kind {
+                            Kind::Resistor => (value() < RESISTANCES[1], value() < RESISTANCES[0]),
+                            Kind::Capacitor => (with_capacitors && value() > 0.0, true),
+                            Kind::Inductor | Kind::Flux => (with_inductors, true),
+                            kind => (kind.has_branch(), true),
+                        };
+                        if joins && parts.union(element.nodes[0], element.nodes[1]) {
+                            is_strong[element.nodes[0] as usize] |= swamps;
+                        }
+                    }
+                    // A part's head is its lowest node, which makes that of the grounded part the ground.
+                    let labels = parts.clone().into_labeling();
+                    let (mut lowest, mut is_wanted) = (vec![u32::MAX; count], vec![false; count]);
+                    for (node, &label) in (0..).zip(&labels) {
+                        lowest[label as usize] = lowest[label as usize].min(node);
+                        is_wanted[label as usize] |= is_strong[node as usize];
+                    }
+                    labels
+                        .iter()
+                        .map(|&label| {
+                            if is_wanted[label as usize] { lowest[label as usize] } else { GROUND }
+                        })
+                        .collect::<Vec<_>>()
+                },
+            );
+        // A node that heads several parts sums the largest.
         let mut is_head = vec![false; count];
-        heads.iter().flatten().for_each(|&head| is_head[head as usize] = true);
+        for level in heads.iter_mut().rev() {
+            level
+                .iter_mut()
+                .filter(|head| is_head[**head as usize])
+                .for_each(|head| *head = GROUND);
+            level.iter().for_each(|&head| is_head[head as usize] = true);
+        }
         Self { heads, is_head }
     }
 

@@ -59,18 +59,19 @@ struct Layout<'a> {
 
 impl Stamped {
     /// The equations of `network`, whose linear part is `linear`, with an unknown for each meter.
-    /// The equations of the `held` unknowns enter no others, and so can be replaced.
+    /// If they are to be solved at rest, `rest` lists the held unknowns. Their equations enter no
+    /// others, and so can be replaced.
     pub fn new(
         network: &Arc<Network>,
         linear: &LinearSystem,
         meters: &[Meter],
-        held: &[(usize, f64)],
+        rest: Option<&[(usize, f64)]>,
     ) -> Self {
         let order = network.order() + meters.len();
         let mut layout = Layout {
             network,
             metered: BTreeMap::new(),
-            islands: Islands::new(network, held),
+            islands: Islands::new(network, rest),
             by_rates: Entries::default(),
             of_charges: Entries::default(),
             by_unknowns: Entries::default(),

@@ -153,6 +153,11 @@ impl Stamped {
         self.network.devices.iter().map(|device| &device.law).zip(&self.seats)
     }
 
+    /// Whether there are semiconductors or switches, rather than only expressions.
+    pub fn has_devices(&self) -> bool {
+        self.devices().any(|(law, _)| !matches!(law, Law::Formula(_)))
+    }
+
     /// Room for an evaluation, with what the devices sense at `x`.
     fn work<'a>(&self, t: f64, x: &[f64], scratch: &'a mut Scratch) -> Work<'a> {
         let [buffer, work @ ..] = &mut scratch.vectors;

@@ -37,16 +37,12 @@ impl Circuit {
         (!chain.is_regular()).then(|| self.explain(network, chain).culprits)
     }
 
-    /// What raises a nonlinear circuit's index at a point of its transient.
-    pub(crate) fn culprits_at(&self, t: f64, x: &[f64]) -> Vec<Culprit> {
-        let Some(network) = self.stamped.as_ref().map(|stamped| stamped.tangent(t, x)) else {
-            return Vec::new();
-        };
-        let culprits = network
-            .pencil()
-            .map(|pencil| self.explain(&network, Chain::new(&pencil)).culprits)
-            .unwrap_or_default();
-        culprits.into_iter().filter(|culprit| culprit.effect != Effect::NoOperatingPoint).collect()
+    /// A nonlinear circuit's index at a point of its transient, and what raises it.
+    pub(crate) fn index_at(&self, t: f64, x: &[f64]) -> Option<(usize, Vec<Culprit>)> {
+        let network = self.stamped.as_ref()?.tangent(t, x);
+        let mut analysis = self.explain(&network, Chain::new(&network.pencil().ok()?));
+        analysis.culprits.retain(|culprit| culprit.effect != Effect::NoOperatingPoint);
+        Some((analysis.index()?, analysis.culprits))
     }
 
     pub(super) fn analyze_locally(&self, stamped: &Stamped, options: &Options) -> Analysis {

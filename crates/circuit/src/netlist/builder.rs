@@ -129,7 +129,7 @@ impl<'a> Builder<'a> {
         let network = Arc::new(self.network);
         Ok(Circuit {
             stamped: (!network.devices.is_empty())
-                .then(|| Arc::new(Stamped::new(&network, &system, &[], &[]))),
+                .then(|| Arc::new(Stamped::new(&network, &system, &[], None))),
             rest: OnceLock::new(),
             tolerances: self.settings.tolerances,
             title: self.deck.title.clone(),

@@ -6,15 +6,17 @@ use std::sync::Arc;
 use tractable_integrate::{
     Checkpoint, IntegrateError, Integrator, Method, Observer, Options, Output, Stepper,
 };
-use tractable_model::Probe;
+use tractable_model::{Dae, Piece, Point, Probe, Scratch};
 
 use super::Incident;
+use super::landing::{LEAPS, begin, land, largest, movers};
 use crate::Circuit;
-use crate::dae::{Meter, Search, Stamped};
+use crate::dae::{Meter, Stamped};
 use crate::network::Kind;
 
-/// The shortest and the longest leap, as shares of the span.
-const LEAPS: [f64; 2] = [1e-9, 1e-5];
+/// A run that takes this many steps in less than the shortest leap leaps. They follow an inductor's
+/// current into a junction's leakage, or only rounding.
+const CRAWL: usize = 300;
 
 /// The disturbance of an unstable start, and the change at which error control can follow it, as
 /// shares of the largest voltage.
@@ -31,16 +33,15 @@ pub(super) struct March {
     end: f64,
     output: Output,
     probes: Vec<Probe>,
-    index: usize,
+    /// The index as the integrator last found it in floating point, and as it was last found exactly.
+    indices: [usize; 2],
+    /// The steps since the time was last noted, and that time.
+    pace: (usize, f64),
     /// When the last leap ended, and its length.
     leap: (f64, f64),
     /// While an unstable start is being left: the voltages at rest, and the longest step.
     guide: Option<(Vec<f64>, f64)>,
     pub incidents: Vec<Incident>,
-}
-
-fn largest(values: impl Iterator<Item = f64>) -> f64 {
-    values.fold(0.0, |most, x| most.max(x.abs()))
 }
 
 impl March {
@@ -56,7 +57,7 @@ impl March {
         let stamped = if meters.is_empty() {
             Arc::clone(&own)
         } else {
-            Arc::new(Stamped::new(&circuit.network, &circuit.system, meters, &[]))
+            Arc::new(Stamped::new(&circuit.network, &circuit.system, meters, None))
         };
         if options.atol.is_none() {
             let usual = circuit.absolute_tolerances(options.rtol, end, meters.len());
@@ -82,19 +83,14 @@ impl March {
         let start = |guess: &[f64]| {
             Integrator::new(stamped.clone(), 0.0..=end, &options.clone().with_guess(guess))
         };
-        let stepper = start(&guess).or_else(|error| match error {
-            // Initial conditions can be too far from consistent for a method that knows no junctions.
-            IntegrateError::Start(_) => {
-                let landed = Search::leap(
-                    &stamped,
-                    &Checkpoint::new(0.0, guess.clone()),
-                    1e-3 * LEAPS[0] * end,
-                );
-                landed.and_then(|landed| start(&landed).ok()).ok_or(error)
-            }
-            _ => Err(error),
-        })?;
+        let nodes = circuit.network.nodes.len() - 1;
+        let (mut stepper, landed) =
+            begin(&stamped, &guess, end, start, |stepper| &stepper.state()[..nodes])?;
+        if let Some(landed) = landed {
+            stepper.skip_to(landed.t, &landed.state, LEAPS[0] * end)?;
+        }
         let (index, probes) = (stepper.choice().index, options.probes.unwrap_or_default());
+        let exact = circuit.index_at(0.0, stepper.state()).map_or(index, |found| found.0);
         Ok(Self {
             circuit: circuit.clone(),
             stamped,
@@ -102,7 +98,8 @@ impl March {
             end,
             output: options.output,
             probes,
-            index,
+            indices: [index, exact],
+            pace: (0, 0.0),
             leap: (0.0, 0.0),
             guide,
             incidents,
@@ -162,6 +159,13 @@ impl March {
                 self.guide = None;
             }
         }
+        self.pace.0 += 1;
+        if self.pace.0 == CRAWL {
+            let (_, since) = std::mem::replace(&mut self.pace, (0, before));
+            if before - since < LEAPS[0] * self.end && self.leap().is_some() {
+                return Ok(());
+            }
+        }
         if let Err(error) = self.stepper.step() {
             use IntegrateError::*;
             let is_stuck = matches!(
@@ -171,72 +175,89 @@ impl March {
                     | Divergence { .. }
                     | Stalled { .. }
                     | Factor { .. }
+                    | Overflow { .. }
                     | Start(_)
             );
             return is_stuck.then(|| self.leap()).flatten().ok_or(error);
         }
-        let index = self.stepper.choice().index;
-        let is_known = |incident: &Incident| matches!(incident, Incident::IndexChange { index: known, .. } if *known == index);
-        if std::mem::replace(&mut self.index, index) != index
-            && !self.incidents.iter().any(is_known)
-        {
-            let culprits = self.circuit.culprits_at(self.stepper.time(), self.stepper.state());
-            self.incidents.push(Incident::IndexChange { t: before, index, culprits });
+        let rounded = self.stepper.choice().index;
+        if std::mem::replace(&mut self.indices[0], rounded) != rounded {
+            self.note_index(before);
         }
         Ok(())
     }
 
-    /// Carries the run over a point that no step can pass, by one short implicit Euler step.
+    /// Leakage can be lost in floating point, so only exact arithmetic says that the index has changed.
+    fn note_index(&mut self, t: f64) {
+        let Some((index, culprits)) =
+            self.circuit.index_at(self.stepper.time(), self.stepper.state())
+        else {
+            return;
+        };
+        let is_known = |incident: &Incident| matches!(incident, Incident::IndexChange { index: known, .. } if *known == index);
+        if std::mem::replace(&mut self.indices[1], index) != index
+            && !self.incidents.iter().any(is_known)
+        {
+            self.incidents.push(Incident::IndexChange { t, index, culprits });
+        }
+    }
+
+    /// Carries the run over a point that no step can pass, by short implicit Euler steps.
     ///
     /// Semiconductors have capacitances and amplifiers have delays even if their models do not, which
     /// decide where they go from an impasse. Of any other expression nothing is known but what it
     /// says, so there the run ends.
     fn leap(&mut self) -> Option<()> {
-        let from = self.stepper.checkpoint();
-        let (network, (landed, last)) = (&self.circuit.network, self.leap);
-        let mut length =
-            if from.t - landed < 10.0 * last { 4.0 * last } else { LEAPS[0] * self.end };
-        while length <= LEAPS[1] * self.end {
-            let mut to = from.clone();
-            to.t = (from.t + length).min(self.end);
-            if let Some(state) = Search::leap(&self.stamped, &from, length) {
-                let changes: Vec<_> = (0..network.nodes.len() - 1)
-                    .map(|j| (state[j] - from.state[j]).abs())
-                    .collect();
-                let (most, level) = (
-                    largest(changes.iter().copied()),
-                    largest(state[..changes.len()].iter().copied()),
-                );
-                let moved: Vec<_> =
-                    (0..changes.len()).filter(|&j| changes[j] >= 0.1 * most).take(100).collect();
-                let devices = network.devices_at(&moved);
-                let can_jump = |&name: &&str| {
-                    let is_amplifier = network
-                        .names
-                        .get(name)
-                        .is_some_and(|k| network.element(k).kind == Kind::NonlinearVoltage);
-                    is_amplifier
-                        || name
-                            .rsplit('.')
-                            .next()
-                            .is_some_and(|own| own.starts_with(['d', 'q', 'm', 's', 'w']))
-                };
-                if !devices.iter().any(can_jump) {
-                    return None;
-                }
-                to.state = state;
-                if self.stepper.restore(&to).is_ok() {
-                    self.leap = (to.t, length);
-                    if most > 1e-3 * level.max(1.0) {
-                        let devices = devices.into_iter().map(String::from).collect();
-                        self.note_jump(from.t, &moved, devices);
-                    }
-                    return Some(());
-                }
+        let (from, (landed, last)) = (self.stepper.checkpoint(), self.leap);
+        let first = if from.t - landed < 10.0 * last { 4.0 * last } else { LEAPS[0] * self.end };
+        let (network, end) = (Arc::clone(&self.circuit.network), self.end);
+        let is_amplifier = |name| {
+            network
+                .names
+                .get(name)
+                .is_some_and(|k| network.element(k).kind == Kind::NonlinearVoltage)
+        };
+        let is_device = |name: &str| {
+            name.rsplit('.').next().is_some_and(|own| own.starts_with(['d', 'q', 'm', 's', 'w']))
+        };
+        let lengths = std::iter::successors(Some(first), |length| Some(4.0 * length));
+        for length in lengths.take_while(|&length| length <= LEAPS[1] * end) {
+            let Some(mut to) = land(&self.stamped, &from, length.min(0.5 * (end - from.t))) else {
+                continue;
+            };
+            to.t = to.t.min(end);
+            let (moved, is_jump) = movers(&network, &from.state, &to.state);
+            let devices = network.devices_at(&moved);
+            let is_explained = devices.iter().any(|&name| is_device(name) || is_amplifier(name));
+            if !is_explained && (is_jump || !self.stamped.has_devices()) {
+                return None;
             }
-            length *= 4.0;
+            if self.go_on(&to, length).is_ok() {
+                self.leap = (to.t, length);
+                if is_jump {
+                    self.note_jump(from.t, &moved, devices.into_iter().map(String::from).collect());
+                }
+                return Some(());
+            }
         }
         None
+    }
+
+    /// A restart would magnify the rounding of an inductor's current by a junction's resistance, and
+    /// begin with steps that are too short to forget it. So only a switch that has changed calls for one.
+    fn go_on(&mut self, to: &Checkpoint, length: f64) -> Result<(), IntegrateError> {
+        let (mut piece, mut switches) = (Piece::default(), to.switches.clone());
+        piece.switches.clone_from(&to.switches);
+        self.stamped.switches_into(
+            Point::new(to.t, &to.state, &[]).on(&piece),
+            &mut switches,
+            &mut Scratch::default(),
+        );
+        if switches == to.switches {
+            self.stepper.skip_to(to.t, &to.state, length)
+        } else {
+            self.stepper.restore(to)
+        }
     }
 
     fn note_jump(&mut self, t: f64, moved: &[usize], devices: Vec<String>) {

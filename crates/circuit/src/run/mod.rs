@@ -1,6 +1,7 @@
 //! A circuit's transient.
 
 mod incident;
+mod landing;
 mod march;
 mod tolerances;
 
@@ -13,7 +14,7 @@ use tractable_integrate::{
 use tractable_model::Names;
 
 use crate::diagnostic::list;
-use crate::{Analysis, Circuit, Outputs, StartError};
+use crate::{Analysis, Circuit, Culprit, Effect, Outputs, StartError};
 pub use incident::Incident;
 use march::March;
 pub(crate) use tolerances::Tolerances;
@@ -28,6 +29,15 @@ pub enum RunError {
     /// There is no operating point to start from.
     #[error(transparent)]
     Start(#[from] StartError),
+    /// The circuit is nonlinear and has an index above 2, which its devices' slopes do not suffice to solve.
+    #[error("the circuit has index {index}, and a nonlinear one is solved only up to index 2; {}", list(.culprits.iter().map(ToString::to_string)))]
+    #[non_exhaustive]
+    Index {
+        /// The index.
+        index: usize,
+        /// What raises it.
+        culprits: Vec<Culprit>,
+    },
     /// The integrator failed.
     #[error("{error}{}", remark.as_ref().map(|remark| format!("; {remark}")).unwrap_or_default())]
     #[non_exhaustive]
@@ -122,6 +132,14 @@ fn explain(
     RunError::Integrate { error: Box::new(error), devices, remark, solution: Box::default() }
 }
 
+/// The error for a nonlinear circuit whose index is above 2.
+fn too_high(analysis: &Analysis) -> Option<RunError> {
+    let index = analysis.index().filter(|&index| index > 2)?;
+    let culprits =
+        analysis.culprits().iter().filter(|culprit| matches!(culprit.effect, Effect::Index(3..)));
+    Some(RunError::Index { index, culprits: culprits.cloned().collect() })
+}
+
 impl Circuit {
     /// The options that the netlist asks for: the output times of `.tran`, and the relative tolerance.
     ///
@@ -185,7 +203,9 @@ impl Circuit {
         options = options.with_guess(guess).with_probes(std::mem::take(&mut outputs.probes));
         let engine = if self.stamped.is_some() {
             let march = March::new(self, &outputs.meters, end, options, is_at_rest);
-            Engine::Nonlinear(Box::new(march.map_err(|error| explain(error, Some(self), None))?))
+            Engine::Nonlinear(Box::new(march.map_err(|error| {
+                too_high(analysis).unwrap_or_else(|| explain(error, Some(self), None))
+            })?))
         } else {
             Engine::Linear(
                 Box::new(Simulation::with_chain(
@@ -206,8 +226,22 @@ impl Circuit {
     /// # Errors
     /// If there is no guess, or no consistent value with its charges.
     pub fn consistent_start(&self) -> Result<ConsistentPoint, RunError> {
-        let wanted = StartOptions::default().with_guess(self.initial_guess()?);
-        Ok(consistent_point(&*self.dae(), 0.0, &wanted).map_err(IntegrateError::from)?)
+        let (guess, dae) = (self.initial_guess()?, self.dae());
+        let attempt = |guess: &[f64]| {
+            Ok(consistent_point(&*dae, 0.0, &StartOptions::default().with_guess(guess))?)
+        };
+        let (Some(stamped), Some(card)) = (&self.stamped, self.transient) else {
+            return Ok(attempt(&guess)?);
+        };
+        let nodes = self.network.nodes.len() - 1;
+        match landing::begin(stamped, &guess, card.stop, attempt, |point| &point.values[..nodes]) {
+            Ok((point, None)) => Ok(point),
+            Ok(_) => Err(StartError::Numerical(
+                "rounding outweighs the leakage that fixes its voltages".into(),
+            )
+            .into()),
+            Err(error) => Err(too_high(&self.analyze()).unwrap_or_else(|| error.into())),
+        }
     }
 }
 

@@ -189,6 +189,51 @@ fn the_cards_longest_step_finds_a_narrow_pulse() {
     assert_close(run.curve("v(a)").unwrap()[10], (0.5 * TAU).sqrt(), 2e-3);
 }
 
+/// Whenever a diode blocks, an inductor's current has only leakage to flow through.
+#[test]
+fn a_three_phase_bridge_commutates() {
+    for model in ["", "rs=1u"] {
+        let phase = |k| {
+            format!(
+                "V{k} s{k} n SIN(0 1k 50 0 0 {}) | L{k} s{k} a{k} 1m | DP{k} a{k} p d | DN{k} 0 a{k} d",
+                120 * k
+            )
+        };
+        let run = simulate(&format!(
+            "{} | LL p q 0.1 | R1 q 0 20 | .model d D({model}) | .tran 10u 60m 40m",
+            [0, 1, 2].map(phase).join(" | ")
+        ));
+        // The mean of the line voltages' crests, less two diodes, and the overlap as a resistance of 6 f L.
+        let current = (6e3 * 3_f64.sqrt() / TAU - 2.0 * THERMAL * 8e15_f64.ln()) / (20.0 + 0.3);
+        assert_close(run.curve("i(ll)").unwrap().iter().sum::<f64>() / 2001.0, current, 1e-3);
+    }
+}
+
+#[test]
+fn a_floating_winding_starts_behind_series_resistances() {
+    let run = simulate(
+        "V1 s b SIN(0 300 50) | L1 s a 4m | D1 a p d | D2 b p d | D3 0 a d | D4 0 b d | R1 p 0 99.8 | .model d D(rs=0.1) | .tran 0.1m 20m uic",
+    );
+    assert_close(
+        run.curve("i(l1)").unwrap()[150],
+        -(300.0 - 2.0 * THERMAL * 3e14_f64.ln()) / 100.0,
+        1e-3,
+    );
+}
+
+#[test]
+fn an_index_above_two_is_refused_with_its_culprits() {
+    let third = circuit(
+        "V1 a 0 SIN(0 1 1) | C1 a 0 1 | F1 0 b V1 1 | L1 b 0 1 | R1 a c 1k | D1 c 0 d | .model d D | .tran 0.1 1",
+    );
+    for error in [third.simulate().unwrap_err(), third.consistent_start().unwrap_err()] {
+        assert!(
+            matches!(&error, RunError::Index { index: 3, culprits, .. } if culprits[0].names.contains(&"f1".into())),
+            "{error}"
+        );
+    }
+}
+
 #[test]
 fn outputs_may_be_any_expression() {
     let run = simulate(
