@@ -84,8 +84,9 @@ impl Diode {
         self.layer.is_present() || self.transit_time > 0.0
     }
 
+    /// As in SPICE, the transit time stores the current of breakdown too.
     #[inline(always)]
-    fn forward_current(&self, v: Dual<1>) -> Dual<1> {
+    fn current(&self, v: Dual<1>) -> Dual<1> {
         let mut current = v.through(self.diffusion.at(v.value));
         if self.recombination.is_present() {
             let width = 1.0 - v / self.layer.potential;
@@ -95,19 +96,18 @@ impl Diode {
         if self.inverse_knee > 0.0 && current.value > 1e-30 {
             current = current / (1.0 + (current * self.inverse_knee).sqrt());
         }
+        if let Some(breakdown) = &self.breakdown {
+            let beyond = -v - breakdown.onset;
+            current =
+                current - (beyond.through(breakdown.current.at(beyond.value)) - breakdown.at_rest);
+        }
         current
     }
 
     #[inline]
     pub fn flows<const SLOPES: bool>(&self, u: &[f64], sink: &mut Sink<SLOPES>) {
         let v = Dual::variable(u[0], 0);
-        let mut current = self.forward_current(v) + self.gmin * v;
-        if let Some(breakdown) = &self.breakdown {
-            let beyond = -v - breakdown.onset;
-            current =
-                current - (beyond.through(breakdown.current.at(beyond.value)) - breakdown.at_rest);
-        }
-        sink.push(current);
+        sink.push(self.current(v) + self.gmin * v);
     }
 
     #[inline]
@@ -116,7 +116,7 @@ impl Diode {
             let v = Dual::variable(u[0], 0);
             let mut charge = v.through(self.layer.at(u[0])) + self.layer.floor() * v;
             if self.transit_time > 0.0 {
-                charge = charge + self.transit_time * self.forward_current(v);
+                charge = charge + self.transit_time * self.current(v);
             }
             sink.push(charge);
         }

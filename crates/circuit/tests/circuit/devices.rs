@@ -86,6 +86,7 @@ fn a_diode_stores_charge() {
     let past_knee = 4e-12 * 0.5_f64.powf(-1.5) * (1.0 - 0.5 * 1.5 + 0.5 * 0.6);
     let diffusion = 5e-9 * 1e-14 * (0.6 / THERMAL).exp() / THERMAL;
     assert_close(at(0.6, "cjo=4p tt=5n"), past_knee + diffusion, 1e-8);
+    assert_close(at(-5.0, "bv=5 tt=5n"), 5e-9 * 1e-3 / THERMAL, 1e-8);
 }
 
 #[test]
