@@ -25,6 +25,7 @@ pub trait Stepper: Send {
     fn interpolate_into(&mut self, t: f64, unknowns: &[usize], values: &mut [f64]);
 
     /// The listed `unknowns` on the last step, which began at `start`, as a polynomial to keep.
+    /// Where they jump at its end, it holds the values before the jump.
     ///
     /// # Panics
     /// If there is no such unknown.
@@ -34,9 +35,20 @@ pub trait Stepper: Send {
             crate::Method::Bdf { .. } => 6,
             _ => 12,
         };
-        let Ok(patch) = Patch::sample([start, self.time()], points, |t| {
-            let mut values = vec![0.0; unknowns.len()];
-            self.interpolate_into(t, unknowns, &mut values);
+        let (end, length) = (self.time(), self.time() - start);
+        let back = length * (1e-9 + 256.0 * f64::EPSILON * (end / length).abs()).min(0.01);
+        let Ok(patch) = Patch::sample([start, end], points, |t| {
+            let mut at = |t| {
+                let mut values = vec![0.0; unknowns.len()];
+                self.interpolate_into(t, unknowns, &mut values);
+                values
+            };
+            let values = if (end - t).abs() < back.abs() {
+                let (near, far) = (at(end - back), at(end - 2.0 * back));
+                near.iter().zip(far).map(|(near, far)| 2.0 * near - far).collect()
+            } else {
+                at(t)
+            };
             Ok::<_, std::convert::Infallible>(values)
         });
         patch
