@@ -60,7 +60,7 @@ pub enum TransferError {
     /// The dense method would need too much memory, and the sparse one does not apply.
     #[error(
         "{conditions} conditions at one end are too many to transfer for {unknowns} unknowns: a \
-         system of this size needs index 2 or less, one condition for each free value, few at one \
+         system of this size needs index 2 or less, one condition for each free value, at most 100 at one \
          end, and at the other only values of single unknowns"
     )]
     #[non_exhaustive]
@@ -73,6 +73,17 @@ pub enum TransferError {
     /// The sparse method, or a lone transfer, has met conditions that do not each fix a free value.
     #[error("the conditions depend on each other or on the constraints, so no solution is unique")]
     Dependent,
+    /// The conditions are independent, but rounding hides that along a part of the interval.
+    #[error(
+        "the problem is too ill-conditioned to be decided: near t = {t:.6e}, a change of 1e-10 in a \
+         condition could change the solution entirely. Put the condition on a growing mode at the \
+         end where it is large, or shorten the interval"
+    )]
+    #[non_exhaustive]
+    IllConditioned {
+        /// Where the conditions are nearest to being dependent.
+        t: f64,
+    },
     /// The system is of the wrong kind.
     #[error(transparent)]
     Model(#[from] ModelError),

@@ -15,6 +15,8 @@ pub struct Flow {
     pub segment: usize,
     pub conditions: usize,
     pub is_forced: bool,
+    /// Whether the Jacobian is left out, so that the stages are found by plain iteration.
+    pub is_plain: bool,
 }
 
 /// What the equations and their Jacobian share.
@@ -47,7 +49,16 @@ impl Flow {
 impl Dae for Flow {
     fn jacobian_patterns(&self) -> Jacobians {
         let (size, of_weights) = (self.order(), self.order() - self.conditions);
-        let column = |j| (if j < of_weights { 0 } else { of_weights }..size).map(|i| (i, 0.0));
+        let rows = |j| {
+            if self.is_plain {
+                0..0
+            } else if j < of_weights {
+                0..size
+            } else {
+                of_weights..size
+            }
+        };
+        let column = |j| rows(j).map(|i| (i, 0.0));
         let identity = SparseMatrix::identity(size);
         Jacobians::new(
             identity.clone(),
@@ -87,6 +98,9 @@ impl Dae for Flow {
     }
 
     fn jacobians_into(&self, at: Point, jacobians: &mut Jacobians, _: &mut Scratch) {
+        if self.is_plain {
+            return;
+        }
         let coefficients = self.inherent.within(self.segment, at.t);
         let Terms { weights, drive, dual, gamma, inverse } = self.terms(&coefficients, at.unknowns);
         let (order, count) = (weights.rows(), weights.columns());

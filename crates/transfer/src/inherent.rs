@@ -57,16 +57,22 @@ pub struct Inherent {
     /// The packed coefficients between corners, in rising time.
     pub segments: Vec<Piecewise>,
     pub jumps: Vec<Jump>,
+    /// About the largest norm of `L` in each segment.
+    pub speeds: Vec<f64>,
     /// About the size of what the right side adds to a solution.
     pub forcing: f64,
 }
 
 impl Inherent {
-    pub fn new(problem: &Separated, ends: [f64; 2], freedom: usize) -> Result<Self, TransferError> {
+    pub fn new(
+        problem: &Separated,
+        ends: [f64; 2],
+        freedom: usize,
+        scales: Vec<f64>,
+    ) -> Result<Self, TransferError> {
         let (system, length) = (&problem.system, ends[1] - ends[0]);
         let corners = corners(system, ends)?;
-        let mut sampler = Sampler { system, length, freedom, scales: Vec::new() };
-        sampler.scales = sampler.balance(ends[0], &problem.carried)?;
+        let sampler = Sampler { system, length, freedom, scales };
         let segments: Vec<_> = corners
             .windows(2)
             .map(|ends| sampler.tabulate([ends[0], ends[1]]))
@@ -81,7 +87,8 @@ impl Inherent {
             norm(&at.source) / at.generator.max_abs().max(1.0 / length)
         };
         let forcing = samples.map(response).fold(0.0, f64::max);
-        Ok(Self { scales: sampler.scales, freedom, segments, jumps, forcing })
+        let speeds = segments.iter().map(|segment| speed(segment, system.order())).collect();
+        Ok(Self { scales: sampler.scales, freedom, segments, jumps, speeds, forcing })
     }
 
     pub fn order(&self) -> usize {
@@ -103,6 +110,25 @@ impl Inherent {
     }
 }
 
+/// The largest norm of `L`, by power iteration.
+fn speed(segment: &Piecewise, order: usize) -> f64 {
+    let speed = |sample: &Vec<f64>| {
+        let generator = Coefficients::unpack(order, sample).generator;
+        let mut x: Vec<_> = (0..order).map(|j| (1.0 + (j * j) as f64).sin()).collect();
+        for _ in 0..8 {
+            let length = norm(&x).max(f64::MIN_POSITIVE);
+            x.iter_mut().for_each(|x| *x /= length);
+            x = inner_with(&generator, &generator.apply(&x));
+        }
+        norm(&x).sqrt()
+    };
+    let patches = segment.patches.iter();
+    patches
+        .flat_map(|patch| patch.samples.iter().step_by(POINTS / 2))
+        .map(speed)
+        .fold(0.0, f64::max)
+}
+
 struct Sampler<'a> {
     system: &'a Equations,
     length: f64,
@@ -119,41 +145,6 @@ impl Sampler<'_> {
         } else {
             Err(TransferError::Critical { t })
         }
-    }
-
-    /// Units in which no unknown drives another much faster than it is driven. Angles between
-    /// conditions, and so the verdict, would otherwise depend on the model's own units.
-    fn balance(
-        &self,
-        start: f64,
-        carried: &[Vec<(usize, f64)>],
-    ) -> Result<Vec<f64>, TransferError> {
-        let space = self.space(start + 0.437 * self.length, &Piece::default())?;
-        let rates = &DenseMatrix::from(&space.coordinates) * &space.basis_slopes;
-        let mut units = vec![1.0; self.freedom];
-        for k in (0..30).flat_map(|_| 0..self.freedom) {
-            let (mut driven, mut drives) = (1.0 / self.length, 1.0 / self.length);
-            for j in (0..self.freedom).filter(|&j| j != k) {
-                driven += (rates[(k, j)] * units[j] / units[k]).abs();
-                drives += (rates[(j, k)] * units[k] / units[j]).abs();
-            }
-            if !(0.25..4.0).contains(&(driven / drives)) {
-                units[k] *= (driven / drives).sqrt();
-            }
-        }
-        let least = units.iter().copied().reduce(f64::min).unwrap_or(1.0);
-        let own = |j| {
-            units
-                .iter()
-                .enumerate()
-                .fold(least, |most, (k, unit)| (space.basis[(j, k)] * unit).abs().max(most))
-        };
-        let mut scales: Vec<_> = (0..self.system.order() - carried.len()).map(own).collect();
-        for terms in carried {
-            let sizes: Vec<_> = terms.iter().map(|&(j, weight)| weight * scales[j]).collect();
-            scales.push(if largest(&sizes) > 0.0 { largest(&sizes) } else { 1.0 });
-        }
-        Ok(scales.into_iter().map(|scale| scale.log2().round().exp2()).collect())
     }
 
     fn scaled(&self, x: &[f64]) -> Vec<f64> {
@@ -216,9 +207,14 @@ impl Sampler<'_> {
             for (patch, (_, before)) in patches.into_iter().zip(std::mem::take(&mut open)) {
                 let ([from, to], (excess, share)) = (patch.ends, self.roughness(&patch, &peaks));
                 let middle = 0.5 * (from + to);
-                if excess <= 1.0 || (share <= 1e-9 && excess > 0.25 * before) {
+                let is_least = to - from <= 1e-12 * largest(&ends).max(self.length);
+                // A root such as sqrt(t) is never resolved, but unlike a pole it stops mattering.
+                if excess <= 1.0
+                    || (share <= 1e-9 && excess > 0.25 * before)
+                    || (is_least && share <= 1e-5)
+                {
                     done.push(patch);
-                } else if to - from > 1e-12 * largest(&ends).max(self.length)
+                } else if !is_least
                     && done.len() + open.len()
                         < MOST_PIECES.min(MOST_NUMBERS / (POINTS * peaks.len()))
                 {

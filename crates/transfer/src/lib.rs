@@ -31,6 +31,7 @@ mod solution;
 mod solve;
 mod sweep;
 mod two_sided;
+mod units;
 mod vectors;
 
 pub use adjoint::{Transfer, Transferred};

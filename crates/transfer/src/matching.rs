@@ -5,9 +5,9 @@ use std::sync::Arc;
 use tractable_linalg::{DenseMatrix, Operator, Piecewise, Svd};
 
 use crate::TransferError;
-use crate::inherent::Inherent;
+use crate::inherent::{Coefficients, Inherent};
 use crate::sweep::{Conditions, Run, Sweep};
-use crate::vectors::{add, largest, svd};
+use crate::vectors::{add, dot, largest, matrix, orthonormalize, svd};
 
 pub struct Matching {
     inherent: Arc<Inherent>,
@@ -48,25 +48,42 @@ impl Matching {
         Ok(Self { inherent: Arc::clone(inherent), sweeps, is_forced: run.is_forced, mesh })
     }
 
-    pub fn local(&self, t: f64) -> Result<Local, TransferError> {
+    /// The weights of both ends as columns, and their values.
+    fn conditions(&self, t: f64, projector: &DenseMatrix) -> (DenseMatrix, Vec<f64>) {
         let [left, right] = self.sweeps.each_ref().map(|sweep| sweep.at(t));
-        let (projector, count) = (self.inherent.at(t).projector, left.values.len());
-        let weights = DenseMatrix::from_fn(count + right.values.len(), projector.rows(), |k, j| {
-            if k < count { left.weights[(j, k)] } else { right.weights[(j, k - count)] }
-        });
-        Ok(Local {
-            t,
-            svd: svd(&(&weights * &projector), t)?,
-            values: [left.values, right.values].concat(),
-        })
+        let values = [left.values, right.values].concat();
+        let weights = [left.weights.values(), right.weights.values()].concat();
+        (projector * &matrix(projector.rows(), values.len(), &weights), values)
+    }
+
+    pub fn local(&self, t: f64) -> Result<Local, TransferError> {
+        let (weights, values) = self.conditions(t, &self.inherent.at(t).projector);
+        Ok(Local { t, svd: svd(&weights.transpose(), t)?, values })
+    }
+
+    /// The mesh with both its ends, thinned out where each time costs much.
+    pub fn samples(&self) -> Vec<f64> {
+        let most = (100_000_000 / self.inherent.order().max(1).pow(3)).max(40);
+        let (last, stride) = (self.mesh.len() - 1, self.mesh.len().div_ceil(most));
+        (0..last).step_by(stride).chain([last]).map(|k| self.mesh[k]).collect()
     }
 
     /// The solution at `t` in scaled unknowns, if the conditions have full rank.
     pub fn scaled_at(&self, t: f64) -> Vec<f64> {
-        let Ok(local) = self.local(t) else { return vec![f64::NAN; self.inherent.order()] };
-        let mut x = local.svd.solve(&local.values, self.inherent.freedom);
+        let at = self.inherent.at(t);
+        let (mut weights, values) = self.conditions(t, &at.projector);
+        // Unlike singular vectors, these keep the rounding of a large unknown away from unrelated ones.
+        let mut x = if values.len() == self.inherent.freedom {
+            let mut values = DenseMatrix::from_rows(&[values]);
+            orthonormalize(&mut weights, &mut values);
+            weights.apply(values.values())
+        } else {
+            let unknown = |_| vec![f64::NAN; self.inherent.order()];
+            svd(&weights.transpose(), t)
+                .map_or_else(unknown, |svd| svd.solve(&values, self.inherent.freedom))
+        };
         if self.is_forced {
-            add(1.0, &self.inherent.at(t).offset, &mut x);
+            add(1.0, &at.offset, &mut x);
         }
         x
     }
@@ -78,14 +95,40 @@ impl Matching {
     /// The greatest difference from another solution, as a share of this one's size.
     pub fn distance(&self, other: &Self) -> f64 {
         let (mut distance, mut size) = (0f64, f64::MIN_POSITIVE);
-        let middles = other.mesh.windows(2).map(|ends| 0.6 * ends[0] + 0.4 * ends[1]);
-        for t in other.mesh.iter().copied().chain(middles) {
+        let times = other.samples();
+        let middles = times.windows(2).map(|ends| 0.6 * ends[0] + 0.4 * ends[1]);
+        for t in times.iter().copied().chain(middles) {
             let mut x = self.scaled_at(t);
             size = size.max(largest(&x));
             add(-1.0, &other.scaled_at(t), &mut x);
             distance = distance.max(largest(&x));
         }
         distance / size
+    }
+
+    /// The bottom of a valley in the determinant of the conditions, if both its sides rise by more than
+    /// `exp(depth)`. Liouville's formula shows it also where rounding has lost the determinant itself.
+    pub fn valley(&self, depth: f64) -> Option<f64> {
+        let rate = |t: f64| {
+            let Coefficients { projector, generator, .. } = self.inherent.at(t);
+            let weights = self.conditions(t, &projector).0;
+            let own = dot(weights.values(), (&generator * &weights).values());
+            (weights.columns() == self.inherent.freedom)
+                .then(|| dot(projector.values(), generator.values()) - own)
+        };
+        let (mut level, mut top, mut bottom) = (0.0, 0f64, None);
+        for ends in self.samples().windows(2) {
+            level += (ends[1] - ends[0]) * rate(0.5 * (ends[0] + ends[1]))?;
+            top = top.max(level);
+            match bottom {
+                Some((t, least)) if level > least + depth => return Some(t),
+                _ if level < bottom.map_or(top - depth, |(_, least)| least) => {
+                    bottom = Some((ends[1], level))
+                }
+                _ => {}
+            }
+        }
+        None
     }
 
     pub fn drift(&self) -> f64 {

@@ -11,12 +11,15 @@ use crate::condition::separate;
 use crate::error::require;
 use crate::{Condition, Options, Outcome, TransferError, one_sided, two_sided};
 
-/// The dense method integrates so many unknowns at ease, and at most so many.
+/// The dense method integrates so many weights at ease, and its table holds the square of so many unknowns.
 const FEW_WEIGHTS: usize = 500;
-const MOST_WEIGHTS: usize = 3000;
-
-/// Its table holds the square of so many unknowns.
 const MOST_UNKNOWNS: usize = 500;
+
+/// The operations that a dense sweep may take at all, and if the sparse method can take its place.
+const BUDGETS: [f64; 2] = [2.2e12, 3e10];
+
+/// The sparse method is the first choice for so many conditions at the emptier end, and takes at most so many.
+const FEW_CONDITIONS: [usize; 2] = [6, 100];
 
 /// Solves a linear system of any index on `span` under linear conditions.
 ///
@@ -39,21 +42,31 @@ pub fn solve(
     let counts = problem.rows.each_ref().map(Vec::len);
     let few = counts[0].min(counts[1]);
     let many = counts[0].max(counts[1]).max(freedom.saturating_sub(few)).min(freedom);
-    let fits = unknowns * many <= MOST_WEIGHTS && unknowns <= MOST_UNKNOWNS;
+    let dense = |budget| {
+        if unknowns <= MOST_UNKNOWNS {
+            two_sided::solve(&problem, ends, freedom, budget, options)
+        } else {
+            Ok(None)
+        }
+    };
 
-    if (unknowns * many > FEW_WEIGHTS || !fits) && index <= 2 && counts[0] + counts[1] == freedom {
+    let mut refusal = TransferError::TooLarge { unknowns, conditions: many };
+    let is_large = unknowns * many > FEW_WEIGHTS || unknowns > MOST_UNKNOWNS;
+    if is_large && few <= FEW_CONDITIONS[1] && index <= 2 && counts[0] + counts[1] == freedom {
+        if few > FEW_CONDITIONS[0]
+            && unknowns <= 10 * few
+            && let Some(outcome) = dense(BUDGETS[1])?
+        {
+            return Ok(outcome);
+        }
         match one_sided::solve(&problem, ends, options) {
-            // The dense method can say why.
-            Some(Err(_)) if fits => {}
-            Some(result) => return result.map(Outcome::Unique),
+            Some(Ok(solution)) => return Ok(Outcome::Unique(solution)),
+            // The dense method may say why.
+            Some(Err(error)) => refusal = error,
             None => {}
         }
     }
-    if fits {
-        two_sided::solve(&problem, ends, freedom, options)
-    } else {
-        Err(TransferError::TooLarge { unknowns, conditions: many })
-    }
+    dense(BUDGETS[0])?.ok_or(refusal)
 }
 
 /// The index and the number of free values, which must be the same all along.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tractable_integrate::{Formulation, Integrator, Method, Stepper, Stop};
+use tractable_integrate::{Formulation, IntegrateError, Integrator, Method, Stepper, Stop};
 use tractable_linalg::{DenseMatrix, Operator, Piecewise};
 
 use crate::TransferError;
@@ -69,7 +69,11 @@ impl End {
         for combination in (0..rank).map(|j| svd.right.column(j)) {
             add(-dot(combination, &values), combination, &mut miss);
         }
-        let floor = 1e-3 * tolerance * largest(&sizes).max(inherent.forcing);
+        // A large value in a row that has no part in the miss excuses only its own rounding.
+        let sizes_within =
+            sizes.iter().zip(&miss).map(|(size, own)| size * own.abs() / largest(&miss));
+        let floor = (1e-3 * tolerance * sizes_within.fold(inherent.forcing, f64::max))
+            .max(1e-12 * largest(&sizes));
         let is_missed = (0..rows.len()).any(|k| miss[k].abs() > (tolerance * sizes[k]).max(floor));
         let is_involved = |&k: &usize| is_missed && miss[k].abs() > INVOLVED * largest(&miss);
         Ok(Self {
@@ -102,6 +106,21 @@ pub struct Run {
     pub is_forced: bool,
 }
 
+/// The longest step without a Jacobian, in units of the fastest mode's time.
+const PLAIN_STEP: f64 = 1.5;
+
+/// About how many operations a sweep of so many conditions takes without a Jacobian, and with one.
+/// The first grows with the stiffness, and the second with the cube of the number of weights.
+pub fn costs(inherent: &Inherent, count: usize) -> [f64; 2] {
+    let steps = |segment| {
+        let [from, to] = inherent.ends_of(segment);
+        inherent.speeds[segment] * (to - from) / PLAIN_STEP
+    };
+    let steps = 40.0 + (0..inherent.segments.len()).map(steps).sum::<f64>();
+    let (order, count) = (inherent.order() as f64, count as f64);
+    [30.0 * steps * order.powi(2) * (42.0 + 8.0 * count), 80.0 * (order * count).powi(3)]
+}
+
 /// The conditions of one end, at all times.
 pub struct Sweep {
     order: usize,
@@ -122,7 +141,8 @@ impl Sweep {
         if is_backward {
             segments.reverse();
         }
-        let mut conditions = first.clone();
+        let (mut conditions, [plain, full]) = (first.clone(), costs(inherent, count));
+        let is_plain = plain < full;
         for (place, &segment) in segments.iter().enumerate() {
             if place > 0 {
                 conditions = cross(
@@ -141,6 +161,8 @@ impl Sweep {
                 .with_guess([conditions.weights.values(), &conditions.values].concat())
                 .with_method(Method::Radau { stages: 5 }, Formulation::Direct);
             options.rtol = run.rtol;
+            options.max_step = Some(PLAIN_STEP / inherent.speeds[segment])
+                .filter(|step| is_plain && step.is_finite());
             options.atols =
                 Some([vec![0.1 * run.rtol; order * count], vec![run.atol; count]].concat());
             let flow = Flow {
@@ -148,6 +170,7 @@ impl Sweep {
                 segment,
                 conditions: count,
                 is_forced: run.is_forced,
+                is_plain,
             };
             let mut integrator = Integrator::new(Arc::new(flow), ends[0]..=ends[1], &options)?;
 
@@ -166,7 +189,13 @@ impl Sweep {
                 let mut reason = Stop::Step;
                 while !matches!(reason, Stop::Time | Stop::End) {
                     let start = integrator.time();
-                    reason = integrator.step()?;
+                    reason = integrator.step().map_err(|error| match error {
+                        // The flow is smooth, so its weights have turned faster than rounding can follow.
+                        IntegrateError::Impasse { t, .. } | IntegrateError::Stalled { t, .. } => {
+                            TransferError::IllConditioned { t }
+                        }
+                        other => other.into(),
+                    })?;
                     keep(&mut sweep.path, integrator.last_step(start, &all))?;
                 }
             }

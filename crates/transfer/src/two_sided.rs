@@ -9,9 +9,9 @@ use crate::condition::Separated;
 use crate::inherent::Inherent;
 use crate::matching::{Local, Matching};
 use crate::solution::Curve;
-use crate::sweep::{Conditions, End, INVOLVED, Run};
+use crate::sweep::{Conditions, End, INVOLVED, Run, costs};
 use crate::vectors::{dot, largest, norm};
-use crate::{Accuracy, Options, Outcome, Solution, TransferError};
+use crate::{Accuracy, Options, Outcome, Solution, TransferError, units};
 
 const FINEST: f64 = 1e-13;
 
@@ -29,33 +29,71 @@ struct Settled {
     matching: Matching,
     locals: Vec<Local>,
     rank: usize,
+    /// The system of the run before, at the start.
+    coarse: Local,
+    squeezed: Option<f64>,
     accuracy: Accuracy,
 }
 
+/// The outcome; none if a sweep would take more than `budget` operations.
 pub fn solve(
     separated: &Separated,
     span: [f64; 2],
     freedom: usize,
+    budget: f64,
     options: &Options,
-) -> Result<Outcome, TransferError> {
-    let inherent = Arc::new(Inherent::new(separated, span, freedom)?);
+) -> Result<Option<Outcome>, TransferError> {
     let tolerance = (10.0 * options.rtol).clamp(1e-9, 1e-4);
-    let end = |k: usize| End::new(&inherent, span[k], &separated.rows[k], tolerance);
-    let ends = [end(0)?, end(1)?];
+    let prepare = |scales| -> Result<_, TransferError> {
+        let inherent = Arc::new(Inherent::new(separated, span, freedom, scales)?);
+        let end = |k: usize| End::new(&inherent, span[k], &separated.rows[k], tolerance);
+        let (ends, unknowns) = ([end(0)?, end(1)?], inherent.order() - separated.carried.len());
+        Ok((Problem { unknowns, inherent, options }, ends))
+    };
+    let [own, levelled] = units::choices(separated, span)?;
+    let ratios = own.iter().zip(&levelled).map(|(own, other)| own / other);
+    let units_differ = ratios.clone().fold(0.0, f64::max) > 1e3 * ratios.fold(f64::MAX, f64::min);
+    let (mut problem, mut ends) = prepare(own)?;
     if ends.iter().any(|end| !end.conflict.is_empty()) {
-        return Ok(Outcome::conflict(ends.into_iter().flat_map(|end| end.conflict)));
+        return Ok(Some(Outcome::conflict(ends.into_iter().flat_map(|end| end.conflict))));
     }
-    let problem =
-        Problem { unknowns: inherent.order() - separated.carried.len(), inherent, options };
-    let conditions = ends.each_ref().map(|end| &end.conditions);
-    let settled = problem.settle(conditions, true)?;
-    if let Some(conflict) = settled.conflict(&ends, tolerance) {
-        Ok(Outcome::conflict(conflict))
+    let counts = ends.each_ref().map(|end| end.conditions.values.len());
+    let many = counts[0].max(counts[1]).max(freedom.saturating_sub(counts[0].min(counts[1])));
+    if costs(&problem.inherent, many).iter().all(|&cost| cost > budget) {
+        return Ok(None);
+    }
+
+    let mut settled = problem.settle(ends.each_ref().map(|end| &end.conditions), true)?;
+    // The conditions may only seem dependent, since a weak coupling is all that parts them.
+    if units_differ
+        && settled.rank < freedom.min(counts[0] + counts[1])
+        && let Ok((other, own)) = prepare(levelled)
+        && own.iter().all(|end| end.conflict.is_empty())
+        && let Ok(better) = other.settle(own.each_ref().map(|end| &end.conditions), true)
+        && better.rank > settled.rank
+    {
+        (problem, ends, settled) = (other, own, better);
+    }
+    if let Some(t) = settled.squeezed {
+        return Err(TransferError::IllConditioned { t });
+    }
+    Ok(Some(if let Some(conflict) = settled.conflict(&ends, tolerance) {
+        Outcome::conflict(conflict)
     } else if settled.rank == freedom {
-        Ok(Outcome::Unique(problem.solution(settled)))
+        Outcome::Unique(problem.solution(settled))
     } else {
-        problem.family(&settled, conditions)
-    }
+        problem.family(&settled, ends.each_ref().map(|end| &end.conditions))?
+    }))
+}
+
+/// Dependent conditions are so at all times. This is a time at which they seem so, although at
+/// another both runs agree on an angle between them.
+fn squeezed(locals: &[Local], coarse: &Matching, rank: usize) -> Option<f64> {
+    let angle = |local: &Local| local.svd.values[rank];
+    let by_angle = |a: &&Local, b: &&Local| angle(a).total_cmp(&angle(b));
+    let clear = locals.iter().filter(|local| angle(local) > 1e4 * SINGULAR).min_by(by_angle)?;
+    let is_real = (angle(&coarse.local(clear.t).ok()?) / angle(clear) - 1.0).abs() < 0.1;
+    locals.iter().min_by(by_angle).filter(|_| is_real).map(|least| least.t)
 }
 
 impl Problem<'_> {
@@ -74,8 +112,11 @@ impl Problem<'_> {
         loop {
             rtol = (rtol / 30.0).max(FINEST);
             let matching = run(rtol)?;
-            let locals: Vec<_> =
-                matching.mesh.iter().map(|&t| matching.local(t)).collect::<Result<_, _>>()?;
+            let locals: Vec<_> = matching
+                .samples()
+                .into_iter()
+                .map(|t| matching.local(t))
+                .collect::<Result<_, _>>()?;
             let angle =
                 |k: usize| locals.iter().map(|local| local.svd.values[k]).fold(1.0, f64::min);
             let rank = (0..most).take_while(|&k| angle(k) > SINGULAR.max(100.0 * rtol)).count();
@@ -89,7 +130,14 @@ impl Problem<'_> {
                     conditioning,
                     steps: matching.steps(),
                 };
-                return Ok(Settled { matching, locals, rank, accuracy });
+                let squeezed = (rank < most)
+                    .then(|| {
+                        squeezed(&locals, &coarse, rank)
+                            .or_else(|| matching.valley(-0.9 * SINGULAR.ln()))
+                    })
+                    .flatten();
+                let coarse = coarse.local(locals[0].t)?;
+                return Ok(Settled { matching, locals, rank, coarse, squeezed, accuracy });
             }
             coarse = matching;
         }
@@ -155,6 +203,18 @@ impl Settled {
     /// The conditions that no solution meets together. Each end's own are known only at that end.
     fn conflict(&self, ends: &[End; 2], tolerance: f64) -> Option<Vec<usize>> {
         let size = self.locals.iter().map(|local| norm(&local.values)).fold(0.0, f64::max);
+        // A miss on which both runs agree is measured by the conditions that have a part in it.
+        let first = self.locals[0].miss(self.rank);
+        let (length, other) = (norm(&first), norm(&self.coarse.miss(self.rank)));
+        let size = if (other / length - 1.0).abs() < 1e-3 {
+            let own = |local: &Local| {
+                local.values.iter().zip(&first).map(|(x, miss)| (x * miss).abs()).sum::<f64>()
+                    / length
+            };
+            self.locals.iter().map(own).fold(1e-11 * size / tolerance, f64::max).min(size)
+        } else {
+            size
+        };
         let is_missed = |local: &Local| norm(&local.miss(self.rank)) > tolerance * size;
         self.locals.iter().find(|local| is_missed(local))?;
         let split = ends[0].conditions.values.len();

@@ -5,7 +5,12 @@ use tractable_linalg::{DenseMatrix, Svd};
 use crate::TransferError;
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+    // Four sums side by side need not wait for each other.
+    let count = a.len().min(b.len());
+    let (a, b, mut sums) = (a[..count].chunks_exact(4), b[..count].chunks_exact(4), [0.0; 4]);
+    let rest: f64 = a.remainder().iter().zip(b.remainder()).map(|(a, b)| a * b).sum();
+    a.zip(b).for_each(|(a, b)| (0..4).for_each(|k| sums[k] += a[k] * b[k]));
+    rest + sums.iter().sum::<f64>()
 }
 
 pub fn norm(x: &[f64]) -> f64 {

@@ -136,3 +136,28 @@ fn a_large_system_with_one_condition_at_the_end_stays_sparse() {
         assert!(error(&unique(&system, 1.0, &conditions, 1e-6), exact) < 1e-5, "index {index}");
     }
 }
+
+#[test]
+fn a_root_in_the_source_is_no_pole() {
+    let system = tractable_problems::equations("var x, y\nx' = y\ny' = 3.75*sqrt(t)");
+    let solution = unique(&system, 1.0, &[start(0, 0.0), end(0, 1.0)], 1e-8);
+    assert!(error(&solution, |t| vec![t.powf(2.5)]) < 1e-8);
+}
+
+/// Laplace's equation on a strip, by lines. With a Jacobian, this would be of order 420.
+#[test]
+fn many_conditions_at_both_ends_are_transferred() {
+    const LINES: usize = 14;
+    let system = tractable_model::Equations::implicit(2 * LINES, |_, rates, x| {
+        let line = |j: usize| if j < LINES { x[j] } else { 0.0.into() };
+        let bend = |j: usize| {
+            rates[LINES + j] - 25.0 * (2.0 * x[j] - line(j.wrapping_sub(1)) - line(j + 1))
+        };
+        (0..LINES).map(|j| rates[j] - x[LINES + j]).chain((0..LINES).map(bend)).collect()
+    });
+    let angle = std::f64::consts::PI / (LINES + 1) as f64;
+    let (shape, rate) = (|j: usize| (angle * (j + 1) as f64).sin(), 10.0 * (0.5 * angle).sin());
+    let conditions: Vec<_> = (0..LINES).flat_map(|j| [start(j, 0.0), end(j, shape(j))]).collect();
+    let exact = |t: f64| (0..LINES).map(|j| shape(j) * (rate * t).sinh() / rate.sinh()).collect();
+    assert!(error(&unique(&system.unwrap(), 1.0, &conditions, 1e-7), exact) < 1e-7);
+}

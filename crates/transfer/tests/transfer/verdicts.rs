@@ -79,3 +79,40 @@ fn refusals_name_their_cause() {
     assert!(message("var x, y\nx' + y' = 0\nx + y = 1", &[]).contains("singular"));
     assert!(message("var x\nx' = x", &[start(1, 1.0)]).contains("unknowns of the system"));
 }
+
+#[test]
+fn exponential_growth_is_not_mistaken_for_a_conflict() {
+    let coupled = "var x, y\nx' = 50*x\ny' = x - y";
+    let turning = "var x, y\nx' = y\n0.002*y' = (t - 0.5)*y";
+    for (text, last) in [(coupled, end(1, 1.0)), (turning, end(0, 2.0)), (turning, end(0, 1.0))] {
+        let found = outcome(text, 1.0, &[start(0, 1.0), last]);
+        assert!(matches!(found, Err(TransferError::IllConditioned { .. })), "{found:?}");
+    }
+}
+
+/// The optimality system of a cost that is discounted by 43 decades.
+#[test]
+fn a_turn_that_rounding_hides_is_no_impasse() {
+    let found =
+        outcome("var x, y\nx' = -exp(t)*y\ny' = -exp(-t)*x", 100.0, &[start(0, 1.0), end(1, 0.0)]);
+    assert!(matches!(found, Err(TransferError::IllConditioned { .. })), "{found:?}");
+}
+
+#[test]
+fn a_stiff_beam_is_not_mistaken_for_a_resonance() {
+    let beam = equations("var w, p, m, v\nw' = p\n1e16*p' = m\nm' = v\nv' = 24e16");
+    let clamped = [start(0, 0.0), start(1, 0.0), end(0, 0.0), end(1, 0.0)];
+    assert!(error(&unique(&beam, 1.0, &clamped, 1e-8), |t| vec![(t * (1.0 - t)).powi(2)]) < 1e-8);
+
+    // Rounding is no coupling.
+    let still = "var x, y, z\nx' = z - 0.3*y\ny' = 0\nz = 0.1*y + 0.2*y";
+    assert_eq!(conflict(still, 1.0, &[start(0, 0.0), end(0, 1.0)]), [0, 1]);
+}
+
+#[test]
+fn a_large_unknown_hides_no_conflict_of_a_small_one() {
+    let apart = "var x, y\nx' = -x\ny' = y";
+    assert_eq!(conflict(apart, 1.0, &[start(0, 1e9), start(1, 1e-3), end(1, 1.0)]), [1, 2]);
+    assert_eq!(conflict(apart, 1.0, &[start(0, 1e9), start(1, 1.0), start(1, 2.0)]), [1, 2]);
+    unique(&equations(apart), 1.0, &[start(0, 1e9), start(1, 1.0), end(1, 1f64.exp())], 1e-6);
+}
