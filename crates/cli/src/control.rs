@@ -36,9 +36,18 @@ pub fn run(arguments: &Curve, console: Console) -> Result<(), Failure> {
     let optimum = problem.solve(span.clone(), &start, &options)?;
     let first = optimum.at(*span.start()).states;
     let size = first.iter().chain(&start).fold(0f64, |most, x| x.abs().max(most));
-    let slack = (100.0 * options.rtol).clamp(1e-8, 1e-3) * size;
-    if let Some(&(j, value)) = demanded.iter().find(|&&(j, value)| (first[j] - value).abs() > slack)
-    {
+    // A start at rest has no size of its own to measure rounding by.
+    let later = [0.1, 0.37, 0.71]
+        .map(|share| optimum.at(span.start() + share * (span.end() - span.start())));
+    let reach = later
+        .iter()
+        .flat_map(|at| at.states.iter().chain(&at.inputs))
+        .fold(0f64, |most, x| x.abs().max(most));
+    let slack = (100.0 * options.rtol).clamp(1e-8, 1e-3) * size + options.rtol.max(1e-12) * reach;
+    let is_missed = |&&(j, value): &&(usize, f64)| {
+        optimum.open_states().contains(&j) && (first[j] - value).abs() > slack
+    };
+    if let Some(&(j, value)) = demanded.iter().find(is_missed) {
         return Err(Failure::computation(format!(
             "the optimum starts with {} = {}, not {}: only what the equations differentiate can be given a start",
             &states[j],

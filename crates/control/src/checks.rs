@@ -1,5 +1,6 @@
 //! The assumptions of the theory, and its rank criteria (März 2004, section 3).
 
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use tractable_linalg::{Rank, RankScalar, Scalar, SparseMatrix, Tracked};
@@ -74,15 +75,8 @@ impl Problem {
     /// Refuses a cost that is not convex, or whose terminal part sees the kernel of the leading term.
     pub(crate) fn check(&self, span: &RangeInclusive<f64>) -> Result<(), ControlError> {
         let end = *span.end();
-        for (t, is_terminal) in times(span).map(|t| (t, false)).chain([(end, true)]) {
-            if let Some(direction) = downward(&self.weights(t, is_terminal).0) {
-                return Err(ControlError::NotConvex {
-                    t,
-                    is_terminal,
-                    names: self.names(direction),
-                });
-            }
-        }
+        times(span).try_for_each(|t| self.check_convex(t, false))?;
+        self.check_convex(end, true)?;
         let (weights, slope) = self.weights(end, true);
         let [leading, _] = self.coefficients(end, end - span.start())?;
         let both = self.states + self.inputs;
@@ -100,6 +94,23 @@ impl Problem {
             }
         }
         Ok(())
+    }
+
+    pub(crate) fn check_convex(&self, t: f64, is_terminal: bool) -> Result<(), ControlError> {
+        downward(&self.weights(t, is_terminal).0).map_or(Ok(()), |direction| {
+            Err(ControlError::NotConvex { t, is_terminal, names: self.names(direction) })
+        })
+    }
+
+    /// The states whose start the optimum chooses, since `A D x` leaves it open.
+    pub(crate) fn open_states(
+        &self,
+        span: &RangeInclusive<f64>,
+    ) -> Result<Vec<usize>, ControlError> {
+        let [leading, _] = self.coefficients(*span.start(), span.end() - span.start())?;
+        let kernel = leading.kernel();
+        let entries = kernel.basis().triplets().filter(|entry| !entry.2.is_negligible());
+        Ok(entries.map(|entry| entry.0).collect::<BTreeSet<_>>().into_iter().collect())
     }
 
     fn names(&self, unknowns: impl IntoIterator<Item = usize>) -> Vec<String> {

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use tractable_model::ModelError;
+use tractable_model::{Dae, ModelError};
 use tractable_transfer::{Accuracy, Outcome, Solution};
 
 use crate::{ControlError, Criteria, Options, Problem};
@@ -26,6 +26,7 @@ pub struct Optimum {
     counts: [usize; 2],
     cost: f64,
     criteria: Criteria,
+    open: Vec<usize>,
 }
 
 impl Optimum {
@@ -47,6 +48,11 @@ impl Optimum {
     /// The problem's rank criteria.
     pub fn criteria(&self) -> Criteria {
         self.criteria
+    }
+
+    /// The states whose first values may differ from the given start, since `A D x` leaves them open.
+    pub fn open_states(&self) -> &[usize] {
+        &self.open
     }
 
     /// The estimates of the error.
@@ -91,12 +97,16 @@ impl Problem {
             }
             _ => return Err(ControlError::NoSolution { are_necessary: criteria.of_equations }),
         };
-        let costs = self.costs();
+        // The mesh resolves the weights, so it shows a dip between the first samples.
+        if !self.optimality_system().form().is_constant() {
+            solution.mesh().iter().try_for_each(|&t| self.check_convex(t, false))?;
+        }
+        let (costs, open) = (self.costs(), self.open_states(&span)?);
         let running = |t| costs(t, &solution.at(t))[0];
         let integral: f64 =
             solution.mesh().windows(2).map(|ends| gauss(&running, ends[0], ends[1])).sum();
         let cost = integral + costs(*span.end(), &solution.at(*span.end()))[1];
-        Ok(Optimum { solution, counts: [self.states, self.inputs], cost, criteria })
+        Ok(Optimum { solution, counts: [self.states, self.inputs], cost, criteria, open })
     }
 }
 

@@ -67,3 +67,16 @@ fn wrong_problems_are_refused_with_their_cause() {
     control("init x = 1, y = 3\nminimize integral(u^2 + x^2)").assert_fails(1, &["y =", "not 3"]);
     file("var x\ntime 0, 1\nx' = x^2\nbc x(0) = 1").run("bvp m.dae").assert_fails(1, &["linear"]);
 }
+
+#[test]
+fn a_control_may_start_at_rest() {
+    let cost = |rest: &str| {
+        let text = format!("input u\ntime 0, 1\nminimize integral((x - 1)^2 + u^2)\n{rest}");
+        file(&format!("var x, y\n{text}")).run("control m.dae --json").json()["cost"]
+            .as_f64()
+            .unwrap()
+    };
+    for start in ["x = 0", "x = 0, y = 0"] {
+        assert!((cost(&format!("x' = u\ny = 3*x\ninit {start}")) - 1f64.tanh()).abs() < 1e-8);
+    }
+}

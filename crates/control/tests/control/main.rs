@@ -283,3 +283,23 @@ fn broken_assumptions_are_named() {
     assert!(message(|z| z[0] * z[0], none).contains("only approached"));
     assert!(message(none, none).contains("singular"));
 }
+
+#[test]
+fn a_dip_of_a_weight_between_the_samples_is_found() {
+    let dipping = problem(1, 1, |t, x, u| {
+        let dip = (-(t - 0.52) * (t - 0.52) * 4e4).exp();
+        Terms::new([x[0].prime() - u[0]], (1.0 - 1e4 * dip) * x[0] * x[0] + u[0] * u[0])
+    });
+    let found = dipping.solve(0.0..=1.0, &[1.0], &Options::default());
+    assert!(matches!(found, Err(ControlError::NotConvex { .. })));
+}
+
+#[test]
+fn a_growing_state_that_costs_nothing_leaves_the_others_accurate() {
+    let apart = problem(2, 1, |_, x, u| {
+        Terms::new([x[0].prime() - u[0], x[1].prime() - x[1]], x[0] * x[0] + u[0] * u[0])
+    });
+    let found = apart.solve(0.0..=30.0, &[1.0, 1.0], &Options::default()).unwrap();
+    assert!((found.cost() - 1.0).abs() < 1e-8);
+    assert!((found.at(29.0).states[0] - 1f64.cosh() / 30f64.cosh()).abs() < 1e-8);
+}
