@@ -156,7 +156,9 @@ impl<'a> Builder<'a> {
             "sffm" => 7,
             _ => 6,
         };
-        if !(2..=most).contains(&values.len()) {
+        if shape.starts_with("sin") && values.len() == 7 {
+            return Err("a number of cycles, as the seventh value, is not supported".into());
+        } else if !(2..=most).contains(&values.len()) {
             return Err(format!("expected 2 to {most} values, found {}", values.len()));
         }
         // Without a .tran card, edges are jumps and nothing repeats.
