@@ -83,7 +83,8 @@ fn examine(model: &Model, arguments: &Stability, console: Console) -> Result<Fin
             } else {
                 circuit.operating_point()?
             });
-            if arguments.period.is_some() {
+            if let Some(period) = arguments.period {
+                options.small_sizes = Some(circuit.small_sizes(2.0 * period));
                 circuit.dae()
             } else {
                 circuit.with_sources_held().dae()
@@ -99,9 +100,10 @@ fn examine(model: &Model, arguments: &Stability, console: Console) -> Result<Fin
                 if let Some(system) = homogeneous.to_linear_system() {
                     return constant(Chain::new(system.pencil()), &options);
                 } else if let Some(period) = arguments.period {
+                    let floquet = Floquet::new(system, period, &options)?;
                     return Ok(Findings::of_multipliers(
-                        Floquet::new(system, period, &options)?.multipliers(),
-                        period,
+                        floquet.multipliers(),
+                        floquet.period(),
                         "The system",
                     ));
                 }

@@ -59,6 +59,19 @@ impl DenseMatrix {
         Some((values, DenseMatrix::from_fn(self.rows(), self.rows(), |i, j| eigen.U()[(i, j)])))
     }
 
+    /// `self⁻¹ right` by blocks, which is far faster than a solve for each of many columns. None if
+    /// the shapes do not fit, or the result is not finite.
+    pub fn solve_all(&self, right: &Self) -> Option<Self> {
+        use faer::linalg::solvers::Solve;
+        let order = Some(self.rows()).filter(|&n| n == self.columns() && n == right.rows())?;
+        let units = self.balancing();
+        let own = Self::from_fn(order, order, |i, j| self[(i, j)] * units[j] / units[i]);
+        let right = Self::from_fn(order, right.columns(), |i, j| right[(i, j)] / units[i]);
+        let x = view(&own).partial_piv_lu().solve(view(&right));
+        let x = Self::from_fn(order, right.columns(), |i, j| x[(i, j)] * units[i]);
+        x.values().iter().all(|x| x.is_finite()).then_some(x)
+    }
+
     fn normalized(&self) -> Option<(Self, f64)> {
         let size = self.max_abs().log2().round().exp2();
         (size.is_finite() && self.rows() == self.columns()).then(|| (self.map(|x| x / size), size))

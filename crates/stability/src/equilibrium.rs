@@ -60,7 +60,10 @@ impl Equilibrium {
             if chain.is_regular() { Spectrum::new(&chain, options)? } else { Spectrum::unknown() };
         if !is_usual {
             spectrum.verdict = Verdict::Undecided(Doubt::Critical);
-        } else if rest.has_corner() {
+        } else if rest.has_corner(1e-2)
+            || (rest.has_corner(1e-7)
+                && (rest.is_multiple_root() || rest.sides_differ(spectrum.verdict, options)))
+        {
             spectrum.verdict = Verdict::Undecided(Doubt::Corner);
         } else if rest.is_multiple_root() {
             spectrum.distrust_smallest();
@@ -254,14 +257,25 @@ impl Rest<'_> {
         self.length(&next) > 1e-2 * self.length(&change)
     }
 
-    /// Whether an entry of a Jacobian jumps: its change across the point does not shrink with the distance.
-    fn has_corner(&self) -> bool {
+    /// Whether the linearization on either side of a slight corner has another verdict.
+    fn sides_differ(&self, verdict: Verdict, options: &Options) -> bool {
+        let side = |share: f64| {
+            let x = moved(&self.x, share, &self.direction());
+            let pencil = Rest { x, peaks: Vec::new(), ..*self }.pencil()?;
+            Spectrum::new(&Chain::new(&pencil), options)
+        };
+        [-1e-11, 1e-11].map(side).into_iter().flatten().any(|side| side.verdict != verdict)
+    }
+
+    /// A direction in general position.
+    fn direction(&self) -> Vec<f64> {
         let mut random = Rng::with_seed(0);
-        let direction: Vec<_> = self
-            .x
-            .iter()
-            .map(|&x| (0.5 + random.f64()) * if x == 0.0 { 1e-3 } else { x })
-            .collect();
+        self.x.iter().map(|&x| (0.5 + random.f64()) * if x == 0.0 { 1e-3 } else { x }).collect()
+    }
+
+    /// Whether an entry of a Jacobian jumps by this share: its change across the point does not shrink with the distance.
+    fn has_corner(&self, least: f64) -> bool {
+        let direction = self.direction();
         let jumps = |distance: f64| {
             let [a, b] = [-distance, distance]
                 .map(|share| self.evaluate(&moved(&self.x, share, &direction)).1);
@@ -271,7 +285,7 @@ impl Rest<'_> {
                 .collect::<Vec<_>>()
         };
         let is_jump =
-            |(far, near): ((f64, f64), (f64, f64))| near.0 > 0.9 * far.0 && near.0 > 1e-2 * near.1;
+            |(far, near): ((f64, f64), (f64, f64))| near.0 > 0.9 * far.0 && near.0 > least * near.1;
         jumps(1e-8).into_iter().zip(jumps(1e-11)).any(is_jump)
     }
 }

@@ -20,6 +20,9 @@ pub struct Options {
     pub start: f64,
     /// The relative tolerance of cycles and multipliers. Default: 1e-9.
     pub rtol: f64,
+    /// For each unknown, the size below which a cycle's tolerance is absolute. Default: none, so that
+    /// it follows from the solution so far. A stiff system that starts from rest needs them.
+    pub small_sizes: Option<Vec<f64>>,
 }
 
 /// A part of the spectrum. A part that is asked for is found without dense matrices.
@@ -43,6 +46,7 @@ impl Default for Options {
             fixed: Vec::new(),
             start: 0.0,
             rtol: 1e-9,
+            small_sizes: None,
         }
     }
 }

@@ -7,7 +7,10 @@ use crate::dense::{largest, moved};
 
 const SAMPLES: usize = 64;
 
-/// A period may be given to about five digits.
+/// A period may be given to about three digits, and is then corrected.
+const CORRECTION: f64 = 1e-3;
+
+/// What is left then, as a share of the swing. Sources that settle need some.
 const MISMATCH: f64 = 2e-4;
 
 /// A system at fixed values of its unknowns.
@@ -71,6 +74,37 @@ impl<'a> Probe<'a> {
     pub fn swings(&self, start: f64, length: f64) -> bool {
         let mut times = spread(start, length).chain(self.corners(start, start + length));
         times.any(|t| self.differing([start, t], &[]).is_some())
+    }
+
+    /// The period very near to a rounded one, by Gauss and Newton; else the given one. Its error
+    /// would enter the multipliers, and decide the verdict on a marginal one.
+    pub fn exact_period(&self, start: f64, given: f64) -> f64 {
+        let firsts: Vec<_> = spread(start, given).map(|t| self.sample(t)).collect();
+        let swing =
+            |k: usize| firsts.iter().map(|own| (own[k] - firsts[0][k]).abs()).fold(0.0, f64::max);
+        let moving: Vec<_> = (0..firsts[0].len())
+            .map(|k| (k, swing(k)))
+            .filter(|&(k, swing)| swing > 1e-9 * firsts[0][k].abs())
+            .collect();
+        let misses = |period: f64| {
+            let mut misses = Vec::new();
+            for (t, first) in spread(start, given).zip(&firsts) {
+                let later = self.sample(t + period);
+                misses.extend(moving.iter().map(|&(k, swing)| (later[k] - first[k]) / swing));
+            }
+            misses
+        };
+        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+        let (mut period, step) = (given, 1e-7 * given);
+        for _ in 0..5 {
+            let here = misses(period);
+            let slopes = moved(&misses(period + step), -1.0, &here);
+            period -= step * dot(&slopes, &here) / dot(&slopes, &slopes);
+            if !(1e-13..CORRECTION).contains(&(period / given - 1.0).abs()) {
+                return given;
+            }
+        }
+        if largest(&misses(period)) < 1e-2 * largest(&misses(given)) { period } else { given }
     }
 
     /// An equation that does not repeat itself in the period after that from `start`.

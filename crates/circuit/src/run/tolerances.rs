@@ -66,6 +66,12 @@ impl Circuit {
         usual.min(self.tolerances.relative).max(1e-10)
     }
 
+    /// For each unknown, a size that counts as small up to the time `end`. An integration from rest
+    /// needs absolute tolerances, and its relative one times these will do.
+    pub fn small_sizes(&self, end: f64) -> Vec<f64> {
+        self.absolute_tolerances(1e-6, end, 0).into_iter().map(|atol| 1e6 * atol).collect()
+    }
+
     /// The absolute tolerance of each unknown and each meter. A tenth of the smallest swing of a voltage
     /// source counts as small, and so does the current which that drives through a kilohm.
     pub(super) fn absolute_tolerances(&self, rtol: f64, end: f64, meters: usize) -> Vec<f64> {

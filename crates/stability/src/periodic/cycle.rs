@@ -28,7 +28,7 @@ const DELAYS: [f64; 7] = [0.0, 1.0, 2.0, 4.0, 16.0, 128.0, 1024.0];
 /// A periodic solution of any index, and its stability (März 1996, Theorem 4.5 for index 1).
 ///
 /// It is found by shooting. Between attempts the solution is left to settle, so a stable cycle is
-/// found from afar, and an unstable one from a good guess.
+/// found from afar, and so is one that repels in all directions. A saddle needs a good guess.
 ///
 /// ```
 /// use std::sync::Arc;
@@ -56,20 +56,19 @@ impl Cycle {
     /// If the system is forced with another period or is too large, or no cycle is found.
     pub fn new(dae: Arc<dyn Dae>, period: f64, options: &Options) -> Result<Self, StabilityError> {
         check_period(period, options)?;
-        let (start, is_autonomous) = timing(&*dae, period, options)?;
+        let (start, period, is_autonomous) = timing(&*dae, period, options)?;
         let mut wanted = options.start_options();
         wanted.time_scale = period;
         let x = consistent_point(&*dae, start, &wanted)?.values;
-        let orbit =
-            search(&Shooting { dae: &dae, start, is_autonomous, rtol: options.rtol }, x, period)?;
+        let (rtol, small) = (options.rtol, options.small_sizes.as_deref());
+        let shooting =
+            Shooting { dae: &dae, start, is_autonomous, rtol, small, most_steps: usize::MAX };
+        let (orbit, rtol) = search(&shooting, x.clone(), period, &WAITS)
+            .or_else(|error| search_backwards(&shooting, &x, period).ok_or(error))?;
 
-        let flow = Flow::new(Variation::new(&dae, orbit)?, options.rtol, DEPTH)?;
-        let multipliers = Multipliers::new(
-            &flow,
-            &Schur::new(&flow.factors, DEPTH),
-            is_autonomous,
-            options.rtol,
-        )?;
+        let flow = Flow::new(Variation::new(&dae, orbit)?, rtol, DEPTH)?;
+        let multipliers =
+            Multipliers::new(&flow, &Schur::new(&flow.factors, DEPTH), is_autonomous, rtol)?;
         Ok(Self { orbit: flow.variation.orbit, multipliers })
     }
 
@@ -90,29 +89,50 @@ impl Cycle {
     }
 }
 
-/// The time from which on the system is periodic, and whether it is even autonomous.
-fn timing(dae: &dyn Dae, period: f64, options: &Options) -> Result<(f64, bool), StabilityError> {
+/// The time from which on the system is periodic, its period, and whether it is even autonomous.
+fn timing(
+    dae: &dyn Dae,
+    period: f64,
+    options: &Options,
+) -> Result<(f64, f64, bool), StabilityError> {
     let probe = Probe::new(dae, &options.first_values(dae.order())?);
     let mut unmet = None;
     for start in DELAYS.map(|delay| options.start + delay * period) {
-        let Some(varying) = probe.varying(start, period) else { return Ok((start, true)) };
+        let Some(varying) = probe.varying(start, period) else { return Ok((start, period, true)) };
+        let period = probe.exact_period(start, period);
         // A source that has not begun yet only seems periodic.
         match probe.aperiodic(start, period) {
-            None if probe.swings(start, period) => return Ok((start, false)),
+            None if probe.swings(start, period) => return Ok((start, period, false)),
             equation => unmet.get_or_insert(equation.unwrap_or(varying)),
         };
     }
     Err(StabilityError::NotPeriodic { equation: unmet.unwrap_or_default(), period })
 }
 
-fn search(shooting: &Shooting, mut x: Vec<f64>, mut period: f64) -> Result<Orbit, StabilityError> {
-    let Shooting { dae, start, is_autonomous, .. } = *shooting;
+/// A cycle that repels in all directions attracts when the time runs backwards.
+fn search_backwards(shooting: &Shooting, x: &[f64], period: f64) -> Option<(Orbit, f64)> {
+    let Shooting { dae, start, rtol, small, .. } = *shooting;
+    let mut options = orbit::options(x, 0.1 * rtol, small);
+    options.max_steps /= 10;
+    let mut integrator =
+        Integrator::new(Arc::clone(dae), start + 16.0 * period..=start, &options).ok()?;
+    while integrator.step().ok()? != Stop::End {}
+    search(shooting, integrator.state().to_vec(), period, &[0.0]).ok()
+}
+
+fn search(
+    shooting: &Shooting,
+    mut x: Vec<f64>,
+    mut period: f64,
+    waits: &[f64],
+) -> Result<(Orbit, f64), StabilityError> {
+    let Shooting { dae, start, is_autonomous, small, .. } = *shooting;
     let charges = dae.jacobian_patterns().of_charges;
     let held: Vec<_> = (0..x.len()).filter(|&j| charges.column(j).len() > 0).collect();
     let (mut cause, mut was_kicked) = ("", false);
-    for wait in WAITS {
+    for &wait in waits {
         if wait > 0.0 {
-            let mut options = orbit::options(&x, SETTLING_RTOL);
+            let mut options = orbit::options(&x, SETTLING_RTOL, small);
             (options.max_step, options.max_steps) = (Some(period / 8.0), 10 * options.max_steps);
             let mut integrator =
                 Integrator::new(Arc::clone(dae), start..=start + wait * period, &options)?;
@@ -121,7 +141,19 @@ fn search(shooting: &Shooting, mut x: Vec<f64>, mut period: f64) -> Result<Orbit
         }
         let mut guess = period;
         if is_autonomous {
-            let trial = Orbit::new(dae, [start, start + 3.0 * period], &x, SETTLING_RTOL)?;
+            // Near an unstable cycle, the solution may not exist for long.
+            let options = orbit::options(
+                &x,
+                if wait > 0.0 { SETTLING_RTOL } else { 1e-2 * SETTLING_RTOL },
+                small,
+            );
+            let trial = Orbit::new(dae, [start, start + 3.0 * period], &options).or_else(|_| {
+                Orbit::new(
+                    dae,
+                    [start, start + 1.3 * period],
+                    &orbit::options(&x, SETTLING_RTOL, small),
+                )
+            })?;
             let swings = swings(&trial, &held);
             if swings.is_empty() && was_kicked {
                 return Err(StabilityError::NoCycle { cause: "the solution comes to rest" });
@@ -140,8 +172,8 @@ fn search(shooting: &Shooting, mut x: Vec<f64>, mut period: f64) -> Result<Orbit
             };
             guess = found;
         }
-        if let Some(orbit) = shooting.close(&x, guess)? {
-            return Ok(orbit);
+        if let Some(found) = shooting.close(&x, guess)? {
+            return Ok(found);
         }
         cause = "the solution does not settle on one within a thousand periods. It may die down, be chaotic, or have a longer period";
     }

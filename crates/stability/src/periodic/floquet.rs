@@ -10,7 +10,7 @@ use tractable_model::{Dae, Equations, ModelError, Path, Symbol};
 
 use super::flow::Flow;
 use super::multipliers::DEPTH;
-use super::orbit::{Orbit, Stretch};
+use super::orbit::{self, Orbit, Stretch};
 use super::product::Schur;
 use super::variation::Variation;
 use crate::dense::product;
@@ -61,9 +61,12 @@ impl Floquet {
         if !system.form().linear {
             return Err(ModelError::NotLinear { job: "Floquet's theory" }.into());
         }
-        let (zeros, ends) = (vec![0.0; system.order()], [options.start, options.start + period]);
+        let zeros = vec![0.0; system.order()];
         let homogeneous = system.linearize_along(|_| vec![Symbol::from(0.0); zeros.len()])?;
-        if let Some(equation) = Probe::new(&homogeneous, &zeros).aperiodic(ends[0], period) {
+        let probe = Probe::new(&homogeneous, &zeros);
+        let period = probe.exact_period(options.start, period);
+        let ends = [options.start, options.start + period];
+        if let Some(equation) = probe.aperiodic(ends[0], period) {
             return Err(StabilityError::NotPeriodic { equation, period });
         }
         let sweep = Sweep::new(&homogeneous, ends[0]..=ends[1], &SweepOptions::default())?;
@@ -75,13 +78,18 @@ impl Floquet {
         }
         let dae: Arc<dyn Dae> = Arc::new(homogeneous);
         let flow = Flow::new(
-            Variation::new(&dae, Orbit::new(&dae, ends, &zeros, 1e-6)?)?,
+            Variation::new(&dae, Orbit::new(&dae, ends, &orbit::options(&zeros, 1e-6, None))?)?,
             options.rtol,
             DEPTH,
         )?;
         let schur = Schur::new(&flow.factors, DEPTH);
         let multipliers = Multipliers::new(&flow, &schur, false, options.rtol)?;
         Ok(Self { flow: Arc::new(flow), schur, multipliers })
+    }
+
+    /// The period. One that was given to three digits or more is made exact.
+    pub fn period(&self) -> f64 {
+        self.flow.variation.orbit.length()
     }
 
     /// The multipliers, and the verdict.

@@ -27,9 +27,10 @@ pub struct Orbit {
     pub is_direct: bool,
 }
 
-pub fn options(guess: &[f64], rtol: f64) -> Options {
+pub fn options(guess: &[f64], rtol: f64, small: Option<&[f64]>) -> Options {
     let mut options = Options::default().with_guess(guess);
     (options.rtol, options.max_steps) = (rtol, MOST_STEPS);
+    options.atols = small.map(|sizes| sizes.iter().map(|size| rtol * size).collect());
     options
 }
 
@@ -37,12 +38,10 @@ impl Orbit {
     pub fn new(
         dae: &Arc<dyn Dae>,
         ends: [f64; 2],
-        guess: &[f64],
-        rtol: f64,
+        options: &Options,
     ) -> Result<Self, StabilityError> {
-        let mut integrator =
-            Integrator::new(Arc::clone(dae), ends[0]..=ends[1], &options(guess, rtol))?;
-        let (unknowns, mut stretches) = (Vec::from_iter(0..guess.len()), Vec::new());
+        let mut integrator = Integrator::new(Arc::clone(dae), ends[0]..=ends[1], options)?;
+        let (unknowns, mut stretches) = (Vec::from_iter(0..dae.order()), Vec::new());
         let mut stop = Stop::Corner;
         while stop != Stop::End {
             let (start, mut piece, mut path) =

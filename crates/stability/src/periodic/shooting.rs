@@ -6,12 +6,13 @@ use tractable_linalg::{DenseMatrix, Operator, Svd};
 use tractable_model::Dae;
 
 use super::flow::Flow;
-use super::orbit::Orbit;
+use super::orbit::{self, Orbit};
 use super::variation::Variation;
 use crate::StabilityError;
 use crate::dense::{largest, moved};
 
 const MOST_ITERATIONS: usize = 20;
+const LOOSEST: f64 = 1e-5;
 
 /// The tolerance and the depth of the Jacobian.
 const JACOBIAN: (f64, f64) = (1e-5, 20.0);
@@ -19,11 +20,14 @@ const JACOBIAN: (f64, f64) = (1e-5, 20.0);
 /// A singular value below this belongs to a family of cycles, along which the iteration does not move.
 const FAMILY: f64 = 1e-7;
 
+#[derive(Clone, Copy)]
 pub struct Shooting<'a> {
     pub dae: &'a Arc<dyn Dae>,
     pub start: f64,
     pub is_autonomous: bool,
     pub rtol: f64,
+    pub small: Option<&'a [f64]>,
+    pub most_steps: usize,
 }
 
 fn coordinates(flow: &Flow, change: &[f64]) -> Vec<f64> {
@@ -42,11 +46,32 @@ fn swing(flow: &Flow, orbit: &Orbit) -> f64 {
 
 impl Shooting<'_> {
     fn orbit(&self, guess: &[f64], period: f64) -> Result<Orbit, StabilityError> {
-        Orbit::new(self.dae, [self.start, self.start + period], guess, 0.1 * self.rtol)
+        let mut options = orbit::options(guess, 0.1 * self.rtol, self.small);
+        options.max_steps = options.max_steps.min(self.most_steps);
+        Orbit::new(self.dae, [self.start, self.start + period], &options)
+    }
+
+    /// The closed orbit near a guess, and the tolerance that it has. Steep edges and kinks can put
+    /// the wanted one out of reach, and then a looser one takes its place.
+    pub fn close(
+        &self,
+        guess: &[f64],
+        period: f64,
+    ) -> Result<Option<(Orbit, f64)>, StabilityError> {
+        let rough = Self { rtol: self.rtol.max(LOOSEST), ..*self }.orbit(guess, period)?;
+        let mut own = Self { most_steps: 2000 + 100 * rough.nodes().count(), ..*self };
+        loop {
+            match own.iterate(guess, period) {
+                Err(StabilityError::Integrate(_)) if own.rtol < LOOSEST => {
+                    own.rtol = (30.0 * own.rtol).min(LOOSEST)
+                }
+                result => return Ok(result?.map(|orbit| (orbit, own.rtol))),
+            }
+        }
     }
 
     /// The closed orbit near a guess; none if the iteration stalls, or shrinks it to a point.
-    pub fn close(&self, guess: &[f64], period: f64) -> Result<Option<Orbit>, StabilityError> {
+    fn iterate(&self, guess: &[f64], period: f64) -> Result<Option<Orbit>, StabilityError> {
         let (first, mut previous) = (self.orbit(guess, period)?, f64::INFINITY);
         let mut orbit = first.clone();
         for _ in 0..MOST_ITERATIONS {
@@ -71,7 +96,7 @@ impl Shooting<'_> {
                         && largest(&gap(&flow, &orbit, 1.0 / parts)) < 1e-3 * own_swing
                 };
                 return match [2.0, 3.0, 5.0].into_iter().find(closes) {
-                    Some(parts) => Ok(self.close(&x, period / parts)?.or(Some(orbit))),
+                    Some(parts) => Ok(self.iterate(&x, period / parts)?.or(Some(orbit))),
                     None => Ok(Some(orbit)),
                 };
             }

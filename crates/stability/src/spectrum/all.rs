@@ -19,6 +19,9 @@ use crate::error::NO_EIGENVALUES;
 const REACH: f64 = 1e-5;
 const MOST_SHIFTS: usize = 12;
 
+/// Up to this order, each column of a dense matrix gets a solve of its own, with refinement.
+const MOST_REFINED: usize = 200;
+
 /// Entries are disturbed by this share, to see how far the eigenvalues move.
 const DISTURBANCE: f64 = 2e-14;
 
@@ -40,11 +43,17 @@ pub fn eigenvalues(
     } else {
         choose(restrict(&project, order, held), held, finite)
     };
-    let basis = restrict(&project, order, &states);
+    // If all that are differentiated are states, the projector leaves them as they are.
+    let basis = (held.len() > finite).then(|| restrict(&project, order, &states));
     let reduced = |map: &(dyn Fn(&[f64]) -> Vec<f64> + Sync)| {
-        solve(&basis, &restrict(map, order, &states))
-            .map(|matrix| balanced(&matrix))
-            .ok_or(NO_EIGENVALUES)
+        let images = restrict(map, order, &states);
+        match &basis {
+            Some(basis) if finite > MOST_REFINED => basis.solve_all(&images),
+            Some(basis) => solve(basis, &images),
+            None => Some(images),
+        }
+        .map(|matrix| balanced(&matrix))
+        .ok_or(NO_EIGENVALUES)
     };
 
     let mut found = vec![Eigenvalue { value: Complex64::ZERO, error: 0.0 }; zeros];

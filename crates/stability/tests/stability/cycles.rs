@@ -115,3 +115,13 @@ fn refusals_name_their_cause() {
             .contains("does not have the period 5")
     );
 }
+
+#[test]
+fn a_repelling_cycle_is_found_from_either_side() {
+    let hopf = "var x, y\nx' = x*(x^2 + y^2 - 1) - y\ny' = y*(x^2 + y^2 - 1) + x";
+    for radius in [0.5, 2.0] {
+        let found = cycle(hopf, 6.0, &[radius, 0.0]).unwrap();
+        assert!(mismatch(values(&found), &reals(&[(2.0 * TAU).exp(), 1.0])) < 1e-4);
+        assert_eq!(found.multipliers().verdict, Verdict::Unstable);
+    }
+}

@@ -150,3 +150,12 @@ fn refusals_name_their_cause() {
     assert!(message("var x\ncos(t)*x' = x", TAU).contains("critical point"));
     assert!(message("var x\nx' = x", 0.0).contains("positive"));
 }
+
+#[test]
+fn a_rounded_period_does_not_decide_the_verdict() {
+    for given in [-2e-3, -1e-4, 1e-5].map(|miss| TAU + miss) {
+        let found = floquet(&equations("var x\nx' = cos(t)*x"), given);
+        assert!((found.period() - TAU).abs() < 1e-12);
+        assert_eq!(found.multipliers().verdict, Verdict::Undecided(Doubt::Marginal));
+    }
+}

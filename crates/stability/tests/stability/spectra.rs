@@ -201,3 +201,15 @@ fn a_partial_spectrum_finds_a_fast_unstable_mode_and_never_claims_stability() {
     );
     assert_eq!(select(Selection::Automatic).verdict, Verdict::Stable);
 }
+
+#[test]
+fn a_slight_corner_counts_if_its_sides_disagree() {
+    let verdict = |slope: f64| {
+        let text = format!("var x, y\nx' = 1000*(y - x) + {slope}*max(x, 0)\ny' = 1000*x - 1001*y");
+        rest(&text, &[0.0; 2]).spectrum.verdict
+    };
+    assert_eq!(
+        [verdict(4.0), verdict(0.003)],
+        [Verdict::Undecided(Doubt::Corner), Verdict::Stable]
+    );
+}
