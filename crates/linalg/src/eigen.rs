@@ -67,7 +67,10 @@ impl DenseMatrix {
         let units = self.balancing();
         let own = Self::from_fn(order, order, |i, j| self[(i, j)] * units[j] / units[i]);
         let right = Self::from_fn(order, right.columns(), |i, j| right[(i, j)] / units[i]);
-        let x = view(&own).partial_piv_lu().solve(view(&right));
+        let factors = view(&own).partial_piv_lu();
+        let mut x = factors.solve(view(&right));
+        // Refinement gives the small entries their digits.
+        x += factors.solve(view(&right) - view(&own) * &x);
         let x = Self::from_fn(order, right.columns(), |i, j| x[(i, j)] * units[i]);
         x.values().iter().all(|x| x.is_finite()).then_some(x)
     }

@@ -19,7 +19,7 @@ use crate::error::NO_EIGENVALUES;
 const REACH: f64 = 1e-5;
 const MOST_SHIFTS: usize = 12;
 
-/// Up to this order, each column of a dense matrix gets a solve of its own, with refinement.
+/// Up to this order, each column of a dense matrix gets a solve of its own, which checks its residual.
 const MOST_REFINED: usize = 200;
 
 /// Entries are disturbed by this share, to see how far the eigenvalues move.
@@ -43,17 +43,12 @@ pub fn eigenvalues(
     } else {
         choose(restrict(&project, order, held), held, finite)
     };
-    // If all that are differentiated are states, the projector leaves them as they are.
-    let basis = (held.len() > finite).then(|| restrict(&project, order, &states));
+    let basis = restrict(&project, order, &states);
     let reduced = |map: &(dyn Fn(&[f64]) -> Vec<f64> + Sync)| {
         let images = restrict(map, order, &states);
-        match &basis {
-            Some(basis) if finite > MOST_REFINED => basis.solve_all(&images),
-            Some(basis) => solve(basis, &images),
-            None => Some(images),
-        }
-        .map(|matrix| balanced(&matrix))
-        .ok_or(NO_EIGENVALUES)
+        let matrix =
+            if finite > MOST_REFINED { basis.solve_all(&images) } else { solve(&basis, &images) };
+        matrix.map(|matrix| balanced(&matrix)).ok_or(NO_EIGENVALUES)
     };
 
     let mut found = vec![Eigenvalue { value: Complex64::ZERO, error: 0.0 }; zeros];
@@ -93,6 +88,9 @@ pub fn eigenvalues(
         return Err(NO_EIGENVALUES);
     }
     confirm(pencil, &mut found);
+    if finite > MOST_REFINED {
+        polish(pencil, &mut found);
+    }
     Ok(found)
 }
 
@@ -110,6 +108,24 @@ fn confirm(pencil: &Pencil, found: &mut [Eigenvalue]) {
     let blurs = first.into_iter().chain(found.iter().filter(is_close).take(8)).filter_map(blur);
     let worst = blurs.fold(0.0, f64::max).min(MOST_BLUR);
     found.iter_mut().for_each(|own| own.error = own.error.max(worst * own.value.norm()));
+}
+
+/// Inverse iteration gives the rightmost the digits that a large dense matrix loses. It moves none by
+/// more than its error, and none that has a neighbour so near.
+fn polish(pencil: &Pencil, found: &mut [Eigenvalue]) {
+    let better = |own: &Eigenvalue| {
+        let is_near = |other: &&Eigenvalue| (other.value - own.value).norm() <= 1e3 * own.error;
+        let is_apart = own.error > 0.0
+            && own.value.im >= 0.0
+            && own.value != Complex64::ZERO
+            && found.iter().filter(is_near).count() == 1;
+        let value = is_apart.then(|| Mode::near(pencil, own.value, 1.0))??.eigenvalue().value;
+        ((value - own.value).norm() <= own.error).then_some([own.value, value])
+    };
+    let changes: Vec<_> = found.iter().take(10).filter_map(better).collect();
+    for [old, new] in changes.into_iter().flat_map(|pair| [pair, pair.map(|value| value.conj())]) {
+        found.iter_mut().filter(|own| own.value == old).for_each(|own| own.value = new);
+    }
 }
 
 fn size(own: &Eigenvalue) -> f64 {
