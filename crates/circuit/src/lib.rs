@@ -15,6 +15,7 @@
 //! ```
 
 mod circuit;
+mod correction;
 mod coupling;
 mod dae;
 mod devices;
@@ -30,6 +31,7 @@ mod run;
 mod start;
 
 pub use circuit::{Circuit, Transient};
+pub use correction::{AddedResistor, Correction, CorrectionError, Placement};
 pub use diagnostic::{Diagnostic, ReadError};
 pub use monitor::{Analysis, Culprit, CulpritKind, Effect};
 pub use netlist::looks_like_netlist;

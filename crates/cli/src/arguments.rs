@@ -34,6 +34,8 @@ pub enum Command {
     Bvp(Curve),
     /// Find the linear-quadratic optimal control of an equation file
     Control(Curve),
+    /// Lower the index to 1 by a small parameter, solve, and expand in its powers
+    Regularize(crate::regularize::Arguments),
     /// Judge an equilibrium by its eigenvalues, or a periodic solution by its multipliers
     Stability(Stability),
 }
@@ -174,7 +176,7 @@ pub struct Decouple {
 }
 
 /// What every command takes that gives curves.
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct CurveArguments {
     /// The relative tolerance [default: 1e-6; 1e-4 for a nonlinear circuit]
     #[arg(long, value_name = "R", value_parser = number, allow_hyphen_values = true)]
@@ -200,7 +202,7 @@ pub struct CurveArguments {
 }
 
 /// A finite number, which may have a SPICE suffix.
-fn number(text: &str) -> Result<f64, String> {
+pub fn number(text: &str) -> Result<f64, String> {
     let whole = |(value, length)| (length == text.len()).then_some(value);
     let value = text.parse().ok().or_else(|| spice_number(text).and_then(whole));
     value

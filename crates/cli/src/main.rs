@@ -12,6 +12,7 @@ mod init;
 mod margins;
 mod model;
 mod nonlinear;
+mod regularize;
 mod report;
 mod simulate;
 mod stability;
@@ -48,6 +49,7 @@ fn run(arguments: &Arguments, console: Console) -> Result<(), Failure> {
         Command::Simulate(arguments) => simulate::run(arguments, console),
         Command::Stability(arguments) => stability::run(arguments, console),
         Command::Bvp(arguments) => boundary::run(arguments, console),
+        Command::Regularize(arguments) => regularize::run(arguments, console),
         Command::Control(arguments) => control::run(arguments, console),
     }
 }

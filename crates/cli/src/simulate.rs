@@ -119,7 +119,7 @@ fn prepare(
 }
 
 /// The end time, and the times of the outputs.
-fn schedule(model: &Model, arguments: &CurveArguments) -> Result<(f64, Output), Failure> {
+pub fn schedule(model: &Model, arguments: &CurveArguments) -> Result<(f64, Output), Failure> {
     let (card, hint) = match model {
         Model::Circuit(circuit) => (circuit.transient(), "add a .tran card, or give --until"),
         Model::Matrices(_) => (None, "give --until"),

@@ -202,6 +202,15 @@ impl Options {
 }
 
 impl Output {
+    /// All the times on `span`.
+    ///
+    /// # Errors
+    /// If they do not fit it.
+    pub fn times(&self, span: &RangeInclusive<f64>) -> Result<Vec<f64>, IntegrateError> {
+        Options::default().with_output(self.clone()).validate(span, 0)?;
+        Ok((0..).map_while(|k| self.time(k, span)).collect())
+    }
+
     /// Output time number `k`, unless they have run out.
     pub(crate) fn time(&self, k: usize, span: &RangeInclusive<f64>) -> Option<f64> {
         let length = span.end() - span.start();

@@ -10,5 +10,6 @@ pub use tractable_formats as formats;
 pub use tractable_integrate as integrate;
 pub use tractable_linalg as linalg;
 pub use tractable_model as model;
+pub use tractable_regularize as regularize;
 pub use tractable_stability as stability;
 pub use tractable_transfer as transfer;

@@ -10,7 +10,11 @@ pub const MOST_PIECES: usize = 100_000;
 /// Switches that change and change back between two of so many times are missed.
 const LOOKS: usize = 4096;
 
-/// The ends, and between them the times at which a source has a corner or a switch changes.
+/// The ends, and between them the times at which a source has a corner or a switch changes, in a
+/// linear system.
+///
+/// # Errors
+/// If there are more than 100,000.
 pub fn corners(system: &Equations, ends: [f64; 2]) -> Result<Vec<f64>, TransferError> {
     let (mut corners, margin) = (vec![ends[0]], 64.0 * f64::EPSILON * largest(&ends));
     let (first, last) = (ends[0] + margin, ends[1] - margin);
@@ -43,7 +47,10 @@ pub fn corners(system: &Equations, ends: [f64; 2]) -> Result<Vec<f64>, TransferE
     Ok(corners)
 }
 
-/// The piece between the first two of `times`.
+/// A linear system's piece between the first two of `times`.
+///
+/// # Panics
+/// If there are fewer.
 pub fn piece_between(system: &Equations, times: &[f64]) -> Piece {
     let (mut piece, middle) = (Piece::default(), 0.5 * (times[0] + times[1]));
     (piece.within, piece.switches) = (Some(middle), switches(system, middle));

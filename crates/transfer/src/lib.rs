@@ -36,6 +36,7 @@ mod vectors;
 
 pub use adjoint::{Transfer, Transferred};
 pub use condition::Condition;
+pub use corners::{corners, piece_between};
 pub use error::TransferError;
 pub use options::{Normalization, Options};
 pub use solution::{Accuracy, Outcome, Solution};

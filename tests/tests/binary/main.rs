@@ -7,5 +7,6 @@ mod extreme_values;
 mod hard_cases;
 mod interface;
 mod nonlinear;
+mod regularize;
 mod rough_equations;
 mod stability;

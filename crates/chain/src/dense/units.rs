@@ -1,7 +1,7 @@
 //! Units in which a system's coefficients are near 1.
 
 use tractable_linalg::{DenseMatrix, Factor, MatrixSeries, Solve, SparseMatrix, Tracked};
-use tractable_model::Linearization;
+use tractable_model::{Linearization, Pencil};
 
 /// Units that span at most this many bits are left as they are.
 const HARMLESS: f64 = 8.0;
@@ -30,6 +30,14 @@ fn magnitude(entry: Tracked) -> f64 {
 impl Units {
     pub(super) fn plain(order: usize) -> Self {
         Self { equations: vec![1.0; order], unknowns: vec![1.0; order], time: 1.0 }
+    }
+
+    /// The units of a constant pencil, with a unit of time of at most about `longest`. The cost is
+    /// cubic in the order.
+    pub fn of_pencil(pencil: &Pencil, longest: f64) -> Self {
+        let sizes = [pencil.leading(), pencil.trailing()].map(|matrix| matrix.map(f64::abs));
+        let units = Self::fit(&sizes, (longest.log2(), 1e-4));
+        if units.time > longest { Self::fit(&sizes, (longest.log2(), 1e9)) } else { units }
     }
 
     pub(super) fn balancing(linearization: &Linearization) -> Self {

@@ -14,7 +14,7 @@ use crate::network::{Control, GROUND, Kind, Network};
 
 /// What an element is to the graph criteria.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Role {
+pub(crate) enum Role {
     Voltage,
     Capacitor,
     Resistor,

@@ -16,6 +16,7 @@ use crate::diagnostic::list;
 use crate::network::Network;
 pub(crate) use adjacency::Adjacency;
 use graph::Graph;
+pub(crate) use graph::Role;
 pub(crate) use report::explain;
 pub(crate) use rest::{Holds, unrest, wiring_faults};
 

@@ -13,6 +13,7 @@ mod models;
 mod outline;
 mod parasitics;
 mod passive;
+mod rewrite;
 mod scope;
 mod semiconductors;
 mod sources;
@@ -23,6 +24,8 @@ use std::io::Read;
 use std::path::Path;
 
 use crate::{Circuit, ReadError};
+
+pub(crate) use rewrite::with_resistors;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Origin<'a> {

@@ -1,0 +1,97 @@
+//! The command's arguments.
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args, ValueEnum, value_parser};
+use tractable::regularize::{Method, Start};
+
+use crate::arguments::{CurveArguments, ModelArguments, number};
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("parameter").required(true).args(["eps", "noise", "tolerance"])))]
+pub struct Arguments {
+    #[command(flatten)]
+    pub model: ModelArguments,
+    /// The small parameter, which is a time
+    #[arg(long, value_name = "E", value_parser = positive, allow_hyphen_values = true)]
+    pub eps: Option<f64>,
+    /// Choose eps for errors of this size in the right side
+    #[arg(long, value_name = "DELTA", value_parser = positive, allow_hyphen_values = true)]
+    pub noise: Option<f64>,
+    /// Choose eps for this distance from the original solution, outside the layers
+    #[arg(long, value_name = "TOL", value_parser = positive, allow_hyphen_values = true)]
+    pub tolerance: Option<f64>,
+    /// The regularization [default: maerz; resistors with --netlist or for a nonlinear circuit]
+    #[arg(long, value_enum)]
+    pub method: Option<MethodName>,
+    /// Also give the asymptotic expansion through eps^N
+    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(0..=20))]
+    pub order: Option<u8>,
+    /// What decides the start where no condition does [default: bounded; guess with --guess or UIC]
+    #[arg(long, value_enum)]
+    pub start: Option<StartName>,
+    /// Also extrapolate to eps = 0, from K further solutions at eps/2, eps/4, ...
+    #[arg(long, value_name = "K", value_parser = value_parser!(u8).range(1..=8))]
+    pub extrapolate: Option<u8>,
+    /// Write the netlist with the resistors that bring its index down to 1
+    #[arg(long, value_name = "FILE.cir")]
+    pub netlist: Option<PathBuf>,
+    #[command(flatten)]
+    pub curves: CurveArguments,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum MethodName {
+    /// maerz2 up to index 2, and else maerz3
+    Maerz,
+    /// Hanke 1994, (2.20)
+    Knorrenschild,
+    /// Hanke 1994, (2.21)
+    Pencil,
+    /// Hanke 1994, (2.14)
+    Maerz2,
+    /// Hanke 1994, (2.17)
+    Maerz3,
+    /// Resistors in a netlist's loops and cutsets
+    Resistors,
+}
+
+impl MethodName {
+    /// None for the resistors.
+    pub fn method(self) -> Option<Method> {
+        match self {
+            Self::Maerz => Some(Method::Maerz),
+            Self::Knorrenschild => Some(Method::Knorrenschild),
+            Self::Pencil => Some(Method::Pencil),
+            Self::Maerz2 => Some(Method::MaerzTwo),
+            Self::Maerz3 => Some(Method::MaerzThree),
+            Self::Resistors => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum StartName {
+    /// The value that leaves no negative power of eps
+    Bounded,
+    /// The original's consistent value
+    Consistent,
+    /// The guess
+    Guess,
+}
+
+impl From<StartName> for Start {
+    fn from(name: StartName) -> Self {
+        match name {
+            StartName::Bounded => Self::Bounded,
+            StartName::Consistent => Self::Outer(0),
+            StartName::Guess => Self::Guess,
+        }
+    }
+}
+
+fn positive(text: &str) -> Result<f64, String> {
+    number(text).and_then(|value| {
+        if value > 0.0 { Ok(value) } else { Err("expected a positive number".into()) }
+    })
+}

@@ -1,0 +1,267 @@
+//! The Taylor series of a regularized system's coefficients, in balanced units.
+
+use tractable_chain::Units;
+use tractable_linalg::{DenseMatrix, MatrixSeries, RankScalar, SparseMatrix, Tracked};
+use tractable_model::{
+    Dae, Equations, Jacobians, Linearization, Path, Pencil, Piece, Point, Scratch,
+};
+use tractable_transfer::{corners, piece_between};
+
+use super::series::{operate, times};
+use crate::error::{Result, limit};
+use crate::term::Term;
+use crate::{Regularization, RegularizeError};
+
+pub const MOST_UNKNOWNS: usize = 100;
+const MOST_CORNERS: usize = 10_000;
+
+/// The matrices of `(A + εM) x' + (B + εK) x`.
+pub struct Coefficients {
+    pub a: MatrixSeries,
+    pub b: MatrixSeries,
+    pub m: MatrixSeries,
+    pub k: MatrixSeries,
+}
+
+/// A time, with the corners around it. Both keep the model's own unit.
+#[derive(Clone, Copy)]
+pub struct Site {
+    pub t: f64,
+    pub between: [f64; 2],
+}
+
+impl Site {
+    /// A time next to this one that is clear of the corners.
+    fn within(self) -> f64 {
+        let [from, to] = self.between;
+        self.t.max(from + 1e-6 * (to - from)).min(to - 1e-6 * (to - from))
+    }
+
+    fn piece(self, system: &Equations) -> Piece {
+        piece_between(system, &[self.within(); 2])
+    }
+
+    pub fn inaccurate<E>(self) -> impl Fn(E) -> RegularizeError {
+        move |_| RegularizeError::Inaccurate { t: self.t }
+    }
+}
+
+/// How well functions of the time are resolved.
+#[derive(Clone, Copy)]
+pub struct Accuracy {
+    /// A polynomial's tail may be this share of the unknowns, and this of the coordinates.
+    pub tail: f64,
+    pub state: f64,
+    /// A solution counts as at least this share of its peak.
+    pub floor: f64,
+    /// The most polynomials along the interval.
+    pub pieces: usize,
+}
+
+pub struct Sampler<'a> {
+    pub accuracy: Accuracy,
+    pub regularization: &'a Regularization,
+    pub units: Units,
+    pub order: usize,
+    /// The number of the original's free initial values.
+    pub slow: usize,
+    pub is_constant: bool,
+    /// The ends of the interval, and the corners between them.
+    pub corners: Vec<f64>,
+}
+
+impl<'a> Sampler<'a> {
+    pub fn new(regularization: &'a Regularization, job: &'static str) -> Result<Self> {
+        let order = regularization.unknowns().len();
+        limit(job, order, MOST_UNKNOWNS)?;
+        let (start, end) = (*regularization.span.start(), *regularization.span.end());
+        let (pencil, is_constant, corners) = match &*regularization.term {
+            Term::Constant { system, .. } => {
+                let mut corners = vec![start];
+                let margin = 64.0 * f64::EPSILON * start.abs().max(end.abs());
+                while corners.len() <= MOST_CORNERS {
+                    let after = corners[corners.len() - 1] + margin;
+                    let next = system
+                        .inputs()
+                        .iter()
+                        .filter_map(|u| u.waveform.next_corner(after, end - margin));
+                    let Some(next) = next.reduce(f64::min) else { break };
+                    corners.push(next);
+                }
+                corners.push(end);
+                (system.pencil().clone(), true, corners)
+            }
+            Term::Varying { system, .. } => (
+                peaks(system, [start, end])?,
+                system.form().is_constant(),
+                corners(system, [start, end])?,
+            ),
+        };
+        let slow = order - regularization.ranks.iter().map(|rank| order - rank).sum::<usize>();
+        let units = Units::of_pencil(&pencil, end - start);
+        let accuracy = Accuracy { tail: 0.0, state: f64::INFINITY, floor: 1.0, pieces: 50_000 };
+        Ok(Self { accuracy, regularization, units, order, slow, is_constant, corners })
+    }
+
+    pub fn check_corners(&self) -> Result<()> {
+        self.corners.get(MOST_CORNERS).map_or(Ok(()), |&t| Err(RegularizeError::Rough { t }))
+    }
+
+    /// The start of the stretch after corner `k`.
+    pub fn after(&self, k: usize) -> Site {
+        Site { t: self.corners[k], between: [self.corners[k], self.corners[k + 1]] }
+    }
+
+    pub fn coefficients(&self, site: Site, terms: usize) -> Result<Coefficients> {
+        let time = self.units.time;
+        match &*self.regularization.term {
+            Term::Constant { system, matrix, .. } => {
+                let of = |matrix: &SparseMatrix, factor| {
+                    MatrixSeries::constant(self.balanced(&matrix.into(), factor), terms)
+                };
+                let (a, b) = (
+                    of(system.pencil().leading(), 1.0 / time),
+                    of(system.pencil().trailing(), 1.0),
+                );
+                Ok(Coefficients { a, b, m: of(matrix, 1.0), k: of(matrix, 0.0) })
+            }
+            Term::Varying { system, term } => {
+                let [a, b] = self.standard(system, site, terms, 1.0)?;
+                let [m, k] = self.standard(term, site, terms, time)?;
+                Ok(Coefficients { a, b, m, k })
+            }
+        }
+    }
+
+    fn balanced(&self, matrix: &DenseMatrix, factor: f64) -> DenseMatrix {
+        let Units { equations, unknowns, .. } = &self.units;
+        DenseMatrix::from_fn(self.order, self.order, |i, j| {
+            factor * equations[i] * matrix[(i, j)] * unknowns[j]
+        })
+    }
+
+    /// The two matrices of the standard form, times `factor`.
+    fn standard(
+        &self,
+        system: &Equations,
+        site: Site,
+        terms: usize,
+        factor: f64,
+    ) -> Result<[MatrixSeries; 2]> {
+        let found = jacobians(system, site, terms + 1)?;
+        let series = |part: fn(&Jacobians<Tracked>) -> &SparseMatrix<Tracked>| {
+            MatrixSeries::new(found.iter().map(|term| rounded(part(term))).collect())
+        };
+        let (outer, inner) = (series(|term| &term.by_rates), series(|term| &term.of_charges));
+        let trailing = &times(&outer, &inner.derivative()) + &series(|term| &term.by_unknowns);
+        Ok([(times(&outer, &inner), -1), (trailing, 0)].map(|(series, first)| {
+            let scaled = |(power, term)| self.balanced(term, factor * self.units.time.powi(power));
+            MatrixSeries::new((first..).zip(&series.terms()[..terms]).map(scaled).collect())
+        }))
+    }
+
+    /// The series of `q`.
+    pub fn source(&self, site: Site, terms: usize) -> Result<MatrixSeries> {
+        let mut q = DenseMatrix::zeros(self.order, terms);
+        match &*self.regularization.term {
+            Term::Constant { system, .. } => {
+                let mut derivatives = vec![0.0; terms];
+                for (j, input) in system.inputs().iter().enumerate() {
+                    input.waveform.derivatives_into(site.t, site.within(), &mut derivatives);
+                    let mut factorial = 1.0;
+                    for (k, derivative) in derivatives.iter().enumerate() {
+                        factorial *= k.max(1) as f64;
+                        system
+                            .input_matrix()
+                            .column(j)
+                            .for_each(|(i, f)| q[(i, k)] += f * derivative / factorial);
+                    }
+                }
+            }
+            Term::Varying { system, .. } => {
+                let (origin, piece) = (DenseMatrix::zeros(self.order, 0), site.piece(system));
+                let along = Path::new(site.t, &origin).on(&piece);
+                tractable_model::DaeSeries::residual_series_into(
+                    system,
+                    along,
+                    &mut q,
+                    &mut Scratch::default(),
+                );
+                q = q.map(|entry| -entry);
+            }
+        }
+        if !q.max_abs().is_finite() {
+            return Err(RegularizeError::Rough { t: site.t });
+        }
+        let scale = |i: usize, k: usize| self.units.equations[i] * self.units.time.powi(k as i32);
+        let term = |k| DenseMatrix::from_fn(self.order, 1, |i, _| q[(i, k)] * scale(i, k));
+        Ok(MatrixSeries::new((0..terms).map(term).collect()))
+    }
+
+    /// Refuses a corner at which a charge jumps for the same unknowns, since `P x` then jumps too.
+    pub fn check_charges(&self, corner: usize) -> Result<()> {
+        let Term::Varying { system, term } = &*self.regularization.term else { return Ok(()) };
+        let t = self.corners[corner];
+        for system in [system, term] {
+            let sides = [corner - 1, corner].map(|k| {
+                let piece = Site { t, ..self.after(k) }.piece(system);
+                let mut charges = vec![0.0; system.jacobian_patterns().of_charges.rows()];
+                let x: Vec<_> = (0..self.order)
+                    .map(|j| self.units.unknowns[j] * (2.0 + j as f64).sqrt())
+                    .collect();
+                system.charges_into(
+                    Point::new(t, &x, &[]).on(&piece),
+                    &mut charges,
+                    &mut Scratch::default(),
+                );
+                charges
+            });
+            if sides[0]
+                .iter()
+                .zip(&sides[1])
+                .any(|(a, b)| (a - b).abs() > 1e-9 * a.abs().max(b.abs()))
+            {
+                return Err(RegularizeError::Rough { t });
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Coefficients {
+    /// `-(M x' + K x)`, the right side that a term of the expansion gives the next.
+    pub fn load(&self, x: &MatrixSeries) -> MatrixSeries {
+        -&operate(&self.m, &self.k, x)
+    }
+}
+
+fn jacobians(system: &Equations, site: Site, terms: usize) -> Result<Vec<Jacobians<Tracked>>> {
+    let (origin, piece) = (DenseMatrix::zeros(system.unknowns().len(), 0), site.piece(system));
+    let found =
+        Linearization::new(system, Path::new(site.t, &origin).on(&piece), terms, 0.0)?.into_terms();
+    if found.len() == terms { Ok(found) } else { Err(RegularizeError::Rough { t: site.t }) }
+}
+
+fn rounded(matrix: &SparseMatrix<Tracked>) -> DenseMatrix {
+    (&matrix.map(|entry| if entry.is_negligible() { 0.0 } else { entry.value() })).into()
+}
+
+/// The sizes that the entries of `A` and `B` reach.
+fn peaks(system: &Equations, between: [f64; 2]) -> Result<Pencil> {
+    let order = system.unknowns().len();
+    let mut peaks = [(); 2].map(|()| DenseMatrix::<f64>::zeros(order, order));
+    for share in [0.0, 0.137_504, 0.481_966, 0.863_211] {
+        let at = &jacobians(
+            system,
+            Site { t: between[0] + share * (between[1] - between[0]), between },
+            1,
+        )?[0];
+        for (peaks, matrix) in
+            peaks.iter_mut().zip([&at.by_rates.multiply(&at.of_charges), &at.by_unknowns])
+        {
+            let pairs = peaks.values_mut().iter_mut().zip(rounded(matrix).values().to_vec());
+            pairs.for_each(|(peak, entry)| *peak = peak.max(entry.abs()));
+        }
+    }
+    Ok(Pencil::new((&peaks[0]).into(), (&peaks[1]).into())?)
+}
