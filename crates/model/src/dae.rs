@@ -302,6 +302,9 @@ pub struct Form {
     pub constant_of_charges: bool,
     /// The matrix `B` is constant.
     pub constant_by_unknowns: bool,
+    /// Up to index 2, the pencil `λAD + B` at a point has the system's ranks, even where the leading
+    /// term is not properly stated. That is so for a circuit. It matters only without series.
+    pub has_faithful_pencil: bool,
 }
 
 impl Form {

@@ -1,5 +1,6 @@
 //! `analyze`, `init` and `simulate` on nonlinear and time-varying equation files.
 
+use std::f64::consts::TAU;
 use std::fs;
 
 use serde_json::json;
@@ -98,4 +99,31 @@ fn a_run_that_stops_hands_back_what_it_has() {
         serde_json::from_str(&folder.run("simulate m.dae --json").out).unwrap();
     assert!(numbers(&object["t"]).len() >= 500 && object["error"].is_string());
     assert!(largest_error(&object, "x", |t| 1.0 - t) < 1e-9);
+}
+
+#[test]
+fn currents_of_parallel_capacitances_can_be_printed() {
+    let cards = "Title\nV1 a 0 SIN(-2 1 1)\nC1 a 0 2\nC2 a 0 Q=x+x^3\nD1 a 0 d\n.model d D cjo=1 vj=1 m=0.5\n\
+        .tran 0.01 1\n.print tran i(c1) i(c2) i(v1)\n.end";
+    let found = Folder::with(&[("m.cir", cards)]).run("simulate m.cir --rtol 1e-8 --json").json();
+    let (v, slope) = (|t: f64| (TAU * t).sin() - 2.0, |t: f64| TAU * (TAU * t).cos());
+    let cubic = |t| 1.0 + 3.0 * v(t).powi(2);
+    assert!(largest_error(&found, "i(c1)", |t| 2.0 * slope(t)) < 1e-4);
+    assert!(largest_error(&found, "i(c2)", |t| cubic(t) * slope(t)) < 1e-3);
+    let total = |t| 2.0 + cubic(t) + (1.0 - v(t)).powf(-0.5);
+    assert!(largest_error(&found, "i(v1)", |t| -total(t) * slope(t)) < 1e-3);
+}
+
+#[test]
+fn a_charge_with_two_controls_may_have_a_capacitor_beside_it() {
+    // The base charge follows the collector too, which has no capacitance. A tiny one changes little.
+    let run = |cjc: &str| {
+        let cards = format!(
+            "Title\nV1 a 0 SIN(0.65 0.05 1meg)\nV2 p 0 5\nR1 a b 1k\nR2 p c 1k\nC1 b 0 10p\nQ1 c b 0 q\n\
+             .model q NPN tf=10n vaf=20 cjc={cjc}\n.tran 10n 1u\n.print tran v(c)\n.end"
+        );
+        let found = Folder::with(&[("m.cir", &cards)]).run("simulate m.cir --rtol 1e-7 --json");
+        numbers(&found.json()["values"]["v(c)"])
+    };
+    assert!(run("0").iter().zip(run("1e-18")).all(|(a, b)| (a - b).abs() < 1e-5));
 }

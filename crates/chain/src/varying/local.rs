@@ -23,7 +23,8 @@ const LENGTHS: [usize; 4] = [4, 5, 8, 18];
 /// few sparse eliminations a level, and no time depends on another. The index may be up to 16.
 ///
 /// A system without [series](Dae::series) gets the chain of the frozen pencil `λAD + B`. Up to
-/// index 2 that has the same ranks, if the leading term is proper or constant.
+/// index 2 that has the same ranks, if the leading term is proper or constant, or its
+/// [form](Dae::form) says so.
 ///
 /// ```
 /// use tractable_chain::{LocalChain, Options};
@@ -164,7 +165,8 @@ impl Coefficients {
             Linearization::new(dae, Path::new(t, along.unknowns).on(along.piece), 1, time_scale)
         };
         let here = at(along.t)?;
-        if !dae.form().has_constant_leading_term() && !here.is_proper() {
+        let form = dae.form();
+        if !(form.has_constant_leading_term() || form.has_faithful_pencil || here.is_proper()) {
             return Err(ModelError::needs_series(
                 "a leading term that is neither proper nor constant",
             ));
@@ -172,7 +174,7 @@ impl Coefficients {
         let mut terms = here.into_terms();
         let scale = time_scale.max(along.t.abs());
         let step = 1e-7 * scale;
-        if dae.form().linear
+        if form.linear
             && step > 0.0
             && let (Ok(before), Ok(after)) = (at(along.t - step), at(along.t + step))
         {

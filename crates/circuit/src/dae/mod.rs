@@ -323,6 +323,10 @@ impl Dae for Stamped {
         form.constant_by_rates = self.capacitances.is_empty();
         form.constant_of_charges = self.charge_slopes.is_empty();
         form.constant_by_unknowns = form.linear;
+        // A meter, a charge with two controls, or a capacitance that is zero or lost beside a larger one,
+        // spoils the proper statement. The term that the pencil then misses is `A' D Q`, and `A` varies
+        // only by capacitances, whose voltages `Q` does not reach.
+        form.has_faithful_pencil = true;
         form
     }
 

@@ -3,7 +3,6 @@
 mod array;
 mod first_order;
 mod fixed;
-mod frozen;
 mod newton;
 mod point;
 mod projector;

@@ -6,7 +6,6 @@ use tractable_linalg::{DenseMatrix, Operator, SparseFactors};
 use tractable_model::{Dae, ModelError, Path};
 
 use super::fixed::Selection;
-use super::frozen::exactly_proper_chain;
 use super::residual::{largest_share, term_sizes};
 use super::step::{Step, own_coordinates};
 use super::{DerivativeArray, StartOptions};
@@ -340,11 +339,7 @@ fn chain_along(
     along: Path,
     options: &StartOptions,
 ) -> Result<LocalChain, DecoupleError> {
-    LocalChain::new(dae, along, options.time_scale, &options.chain).or_else(|error| {
-        let chain =
-            dae.series().is_none().then(|| exactly_proper_chain(dae, along, &options.chain));
-        chain.flatten().ok_or(error.into())
-    })
+    Ok(LocalChain::new(dae, along, options.time_scale, &options.chain)?)
 }
 
 /// The chain at a random point near `series`, which has the usual ranks there.

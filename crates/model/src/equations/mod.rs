@@ -90,6 +90,7 @@ impl Equations {
         let mut coefficients: Vec<_> = jacobians.values().collect();
         coefficients.extend(graph.switches(&[&residuals[..], &charges].concat()));
         let form = Form {
+            has_faithful_pencil: false,
             linear: graph.variables_of(&coefficients).iter().all(|&variable| variable == 0),
             constant_by_rates: constant(&jacobians.by_rates),
             constant_of_charges: constant(&jacobians.of_charges),
