@@ -85,8 +85,8 @@ pub enum RegularizeError {
     },
     /// The terms cannot be resolved by polynomials.
     #[error(
-        "near t = {t}, the system lacks the derivatives that an expansion of this order needs, or \
-         varies too fast"
+        "near t = {t}, the system lacks the derivatives that the start or an expansion of this \
+         order needs, or varies too fast"
     )]
     #[non_exhaustive]
     Rough {

@@ -103,7 +103,7 @@ fn refusals_say_why() {
 
 #[test]
 fn a_corrected_netlist_has_index_one_and_tends_to_the_original() {
-    let clamped = SUPPLY.replace(".tran", "D1 mid 0 d\n.model d D\n.tran");
+    let clamped = SUPPLY.replace(".tran", "D1 mid 0 d\n.model d D cjo=1p\n.tran");
     for netlist in [SUPPLY, &clamped] {
         let folder = Folder::with(&[("a.cir", netlist)]);
         assert_eq!(folder.run("analyze a.cir --json").json()["index"], 2);
@@ -141,4 +141,22 @@ fn a_netlist_is_expanded_across_its_corners() {
         let miss = distance(&found["expansion"], &found["values"], 0);
         assert!(miss < 1e-6, "{method}: {miss}");
     }
+}
+
+#[test]
+fn a_right_side_needs_only_the_derivatives_that_the_start_takes() {
+    // With eps = 0.1, x = t^1.5 is the regularized solution.
+    let rough = "var x, y\ntime 0, 1\nx = t^1.5 + 0.15*sqrt(t)\nx' = ";
+    let folder = Folder::with(&[
+        ("constant.dae", &format!("{rough}y")),
+        ("varying.dae", &format!("{rough}(1 + t)*y")),
+        ("third.dae", "var x, y, z\ntime 0, 1\nx' = y\ny' = z\nx = sqrt(t)"),
+    ]);
+    for file in ["constant.dae", "varying.dae"] {
+        let found = folder.run(&format!("regularize {file} --eps 0.1 --json")).json();
+        assert!(largest_error(&found, "x", |t| t.powf(1.5)) < 1e-5, "{file}");
+    }
+    folder.run("regularize third.dae --eps 0.1").assert_fails(1, &["lacks", "--start guess"]);
+    folder.run("regularize third.dae --eps 0.1 --start guess --json").json();
+    folder.run("regularize constant.dae --eps 0.1 --order 0").assert_fails(1, &["lacks"]);
 }

@@ -203,6 +203,13 @@ impl<'a> Task<'a> {
     fn explain(&self, error: RegularizeError) -> Failure {
         match error {
             RegularizeError::Argument { .. } => Failure::usage(error),
+            RegularizeError::Rough { t, .. }
+                if t == *self.span.start() && self.problem.start != Start::Guess =>
+            {
+                Failure::computation(error).with_advice(
+                    "--start guess, without --order, takes no derivative of the right side",
+                )
+            }
             RegularizeError::Integrate(error) => error.into(),
             RegularizeError::Transfer(error) => error.into(),
             RegularizeError::Contradiction { condition, .. } => Failure::computation(format!(

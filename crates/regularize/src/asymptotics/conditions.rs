@@ -46,7 +46,7 @@ impl Conditions {
         // The regularized system's consistent values are `offset + space z`.
         let sum =
             |own: &MatrixSeries, added| own + &map(added, |term| term.map(|entry| eps * entry));
-        let q = sampler.source(site, 3)?;
+        let (q, _) = sampler.rough_source(site, 3)?;
         let consistent = || -> Result<_, FactorError> {
             let ranks = &[freedom][..regularization.index()];
             let reduction = Reduction::new(&sum(&at.a, &at.m), &sum(&at.b, &at.k), ranks)?;
@@ -105,7 +105,18 @@ impl Conditions {
         let terms = if problem.start == Start::Guess {
             vec![above(&first, &at_start(&fast, &(&fast * &guess)))]
         } else {
-            let forced = local.forced(sampler, site, &coordinates, &closure)?;
+            // The start takes fewer derivatives than the outer terms do, so the others may be missing.
+            let (q, gaps) = sampler.rough_source(site, local.coefficients.a.terms().len())?;
+            let matters = |term: &DenseMatrix| {
+                (&fast * &unknowns(term)).max_abs()
+                    > INDEPENDENT * unknowns(term).max_abs().max(1.0)
+            };
+            if gaps.is_some_and(|gaps| {
+                local.forced_by(gaps, &coordinates, &closure).iter().any(matters)
+            }) {
+                return Err(RegularizeError::Rough { t: site.t });
+            }
+            let forced = local.forced_by(q, &coordinates, &closure);
             let term = |j: usize| {
                 let value = &fast * &unknowns(&forced[j]);
                 if j == 0 {

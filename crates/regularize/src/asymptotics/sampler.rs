@@ -162,6 +162,17 @@ impl<'a> Sampler<'a> {
 
     /// The series of `q`.
     pub fn source(&self, site: Site, terms: usize) -> Result<MatrixSeries> {
+        let (q, gaps) = self.rough_source(site, terms)?;
+        gaps.map_or(Ok(q), |_| Err(RegularizeError::Rough { t: site.t }))
+    }
+
+    /// The series of `q` with zeros for the derivatives that do not exist. If there are such, a second
+    /// series has unrelated numbers in their places alone, to show what depends on them.
+    pub fn rough_source(
+        &self,
+        site: Site,
+        terms: usize,
+    ) -> Result<(MatrixSeries, Option<MatrixSeries>)> {
         let mut q = DenseMatrix::zeros(self.order, terms);
         match &*self.regularization.term {
             Term::Constant { system, .. } => {
@@ -190,12 +201,19 @@ impl<'a> Sampler<'a> {
                 q = q.map(|entry| -entry);
             }
         }
-        if !q.max_abs().is_finite() {
+        if !q.column(0).iter().all(|entry| entry.is_finite()) {
             return Err(RegularizeError::Rough { t: site.t });
         }
         let scale = |i: usize, k: usize| self.units.equations[i] * self.units.time.powi(k as i32);
-        let term = |k| DenseMatrix::from_fn(self.order, 1, |i, _| q[(i, k)] * scale(i, k));
-        Ok(MatrixSeries::new((0..terms).map(term).collect()))
+        let series = |entry: &dyn Fn(usize, usize) -> f64| {
+            let term = |k| DenseMatrix::from_fn(self.order, 1, |i, _| entry(i, k));
+            MatrixSeries::new((0..terms).map(term).collect())
+        };
+        let known =
+            series(&|i, k| if q[(i, k)].is_finite() { q[(i, k)] * scale(i, k) } else { 0.0 });
+        let mark =
+            |i, k| if q[(i, k)].is_finite() { 0.0 } else { 2.0 + ((i * terms + k) as f64).sin() };
+        Ok((known, (!q.max_abs().is_finite()).then(|| series(&mark))))
     }
 
     /// Refuses a corner at which a charge jumps for the same unknowns, since `P x` then jumps too.

@@ -144,7 +144,17 @@ impl Local {
         closure: &DenseMatrix,
     ) -> Result<Terms> {
         let q = sampler.source(site, self.coefficients.a.terms().len())?;
-        Ok(self.terms(coordinates, closure, q, DenseMatrix::zeros(coordinates.rows(), 1)))
+        Ok(self.forced_by(q, coordinates, closure))
+    }
+
+    /// The same for any right side.
+    pub fn forced_by(
+        &self,
+        q: MatrixSeries,
+        coordinates: &DenseMatrix,
+        closure: &DenseMatrix,
+    ) -> Terms {
+        self.terms(coordinates, closure, q, DenseMatrix::zeros(coordinates.rows(), 1))
     }
 
     fn terms(
