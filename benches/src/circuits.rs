@@ -20,9 +20,21 @@ pub enum Generated {
         /// The number of RLC sections.
         sections: usize,
     },
+    /// A chain of CMOS inverters that a clock drives.
+    Inverters {
+        /// Their number.
+        stages: usize,
+    },
 }
 
 impl Generated {
+    /// The netlist.
+    pub fn text(self) -> String {
+        let mut text = Vec::new();
+        self.write(&mut text).expect("a vector takes any text");
+        String::from_utf8_lossy(&text).into()
+    }
+
     /// Writes the netlist.
     pub fn write(self, out: &mut impl Write) -> io::Result<()> {
         writeln!(out, "{self}")?;
@@ -30,6 +42,7 @@ impl Generated {
         let probes = match self {
             Self::Grid { side, index } => grid(out, &mut rng, side, index == 2)?,
             Self::Ladder { sections } => ladder(out, &mut rng, sections)?,
+            Self::Inverters { stages } => return inverters(out, stages),
         };
         let probes: Vec<String> = probes.iter().map(|node| format!("v(n{node})")).collect();
         writeln!(out, ".tran 10p 10n\n.print tran {}\n.end", probes.join(" "))
@@ -41,6 +54,7 @@ impl fmt::Display for Generated {
         match self {
             Self::Grid { side, index } => write!(f, "grid-{side}-index{index}"),
             Self::Ladder { sections } => write!(f, "ladder-{sections}"),
+            Self::Inverters { stages } => write!(f, "inverters-{stages}"),
         }
     }
 }
@@ -105,6 +119,22 @@ fn ladder(out: &mut impl Write, rng: &mut Rng, sections: usize) -> io::Result<Ve
     Ok(vec![1, sections.div_ceil(3), sections.div_ceil(2), sections])
 }
 
+/// Level-1 transistors, with time for the first edge to pass all stages.
+fn inverters(out: &mut impl Write, stages: usize) -> io::Result<()> {
+    writeln!(out, ".model n nmos level=1 vto=0.7 kp=110u lambda=0.04 cgso=0.3n cgdo=0.3n")?;
+    writeln!(out, ".model p pmos level=1 vto=-0.7 kp=50u lambda=0.05 cgso=0.3n cgdo=0.3n")?;
+    writeln!(out, "VDD vdd 0 3.3\nVIN n0 0 PULSE(0 3.3 0.5n 0.2n 0.2n 3.8n 8n)")?;
+    for k in 1..=stages {
+        writeln!(
+            out,
+            "MP{k} n{k} n{0} vdd vdd p w=4u l=1u\nMN{k} n{k} n{0} 0 0 n w=2u l=1u\nC{k} n{k} 0 20f",
+            k - 1
+        )?;
+    }
+    let probes: Vec<_> = (1..=10).map(|k| format!("v(n{})", (k * stages).div_ceil(10))).collect();
+    writeln!(out, ".tran {0}p {0}n\n.print tran {1}\n.end", stages.div_ceil(8), probes.join(" "))
+}
+
 /// A gate that switches at one of 16 phases of the clock.
 fn load(rng: &mut Rng) -> String {
     format!("PULSE(10u {}u {}p 120p 120p 60p 2.5n)", rng.u32(500..25_000), 60 * rng.u32(..16))
@@ -123,9 +153,7 @@ mod tests {
             (Generated::Grid { side: 24, index: 2 }, 2),
             (Generated::Ladder { sections: 120 }, 1),
         ] {
-            let mut text = Vec::new();
-            generated.write(&mut text).unwrap();
-            let text = String::from_utf8(text).unwrap();
+            let text = generated.text();
             let planted =
                 text.lines().filter(|line| line.starts_with("CX") || line.starts_with("LX"));
             let analysis = Circuit::parse(&text).unwrap().analyze();

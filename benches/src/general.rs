@@ -11,21 +11,31 @@ use tractable::circuit::Circuit;
 use tractable::integrate::{LinearSolver, Options, Output, Simulation};
 use tractable::linalg::{Factor, SparseMatrix};
 use tractable::model::{Dae, Equations, Jacobians, Probe, Real, Symbol};
-use tractable_problems::{Kronecker, reaction_diffusion};
+use tractable_problems::Kronecker;
 
 use crate::circuits::Generated;
-use crate::measure::{forget_peak_memory, peak_memory, timed};
+use crate::meter::{forget_peak_memory, peak_memory, timed};
+use crate::problem::{Problem, Work};
 
 /// A benchmark, which returns the rows of its table.
 pub type Benchmark = fn() -> Result<Vec<(&'static str, f64)>>;
 
-/// The benchmarks by name.
-pub const ALL: [(&str, Benchmark); 3] =
-    [("sweep", sweep), ("varying-circuit", varying_circuit), ("reaction-diffusion", reaction)];
+/// The benchmarks by name, with or without the long ones.
+pub fn all(is_full: bool) -> Vec<(&'static str, Benchmark)> {
+    let mut all: Vec<(_, Benchmark)> =
+        vec![("sweep-2000", || sweep(2000)), ("varying-circuit", varying_circuit)];
+    if is_full {
+        all.extend([
+            ("sweep-10000", (|| sweep(10_000)) as Benchmark),
+            ("reaction-memory", reaction),
+        ]);
+    }
+    all
+}
 
 /// The rows as a Markdown table.
 pub fn table(name: &str, rows: &[(&str, f64)]) -> String {
-    let mut text = format!("| {name} | |\n|---|---|\n");
+    let mut text = format!("### {name}\n\n| | |\n|---|---|\n");
     for (label, value) in rows {
         let digits = if value.fract() == 0.0 || *value >= 100.0 { 0 } else { 2 };
         writeln!(text, "| {label} | {value:.digits$} |").expect("a string takes any text");
@@ -35,18 +45,17 @@ pub fn table(name: &str, rows: &[(&str, f64)]) -> String {
 
 /// The result of `work` on so many threads, and its time in seconds.
 fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> Result<(T, f64)> {
-    let (pool, mut seconds) = (rayon::ThreadPoolBuilder::new().num_threads(threads).build()?, None);
-    let result = timed(&mut seconds, || pool.install(work));
-    Ok((result, seconds.unwrap_or_default()))
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+    Ok(timed(|| pool.install(work)))
 }
 
-/// 10,000 points on a moving Kronecker form of 20 unknowns and index 3.
-fn sweep() -> Result<Vec<(&'static str, f64)>> {
+/// So many points on a moving Kronecker form of 20 unknowns and index 3.
+fn sweep(points: usize) -> Result<Vec<(&'static str, f64)>> {
     let structure = Kronecker { finite: 8, blocks: vec![3, 3, 3, 2, 1] };
     let system = structure.plant_moving(&mut fastrand::Rng::with_seed(0)).equations;
     let time = |threads| {
         let (sweep, seconds) = on_threads(threads, || {
-            Sweep::new(&system, 0.0..=6.0, &SweepOptions::default().with_points(10_000))
+            Sweep::new(&system, 0.0..=6.0, &SweepOptions::default().with_points(points))
         })?;
         let sweep = sweep?;
         ensure!(
@@ -62,9 +71,7 @@ fn sweep() -> Result<Vec<(&'static str, f64)>> {
 
 /// A grid of 100,000 unknowns and index 2, all of whose capacitances and inductances swing.
 fn varying_circuit() -> Result<Vec<(&'static str, f64)>> {
-    let mut text = Vec::new();
-    Generated::Grid { side: 316, index: 2 }.write(&mut text)?;
-    let circuit = Circuit::parse(&String::from_utf8(text)?)?;
+    let circuit = Circuit::parse(&Generated::Grid { side: 316, index: 2 }.text())?;
     let pencil = circuit.linear_system().expect("the grid is linear").pencil().to_rounded();
     let system = Equations::properly_stated(|t| {
         let order = pencil.order();
@@ -101,14 +108,8 @@ fn reaction() -> Result<Vec<(&'static str, f64)>> {
     let mut rows = Vec::new();
     for side in [112, 224] {
         forget_peak_memory();
-        let system = reaction_diffusion(side);
-        let wave = |k: usize| {
-            0.3 + 0.6
-                * (6.0 * (k % side) as f64 / side as f64).cos()
-                * (4.0 * (k / side) as f64 / side as f64).sin()
-        };
-        let mut options =
-            Options::default().with_guess((0..system.order()).map(wave).collect::<Vec<_>>());
+        let problem = Problem::new(&Work::Reaction(side))?;
+        let mut options = Options::default().with_guess(problem.start);
         options = options
             .with_tolerances(1e-5, 1e-7)
             .with_probes([Probe::new("u", [(0, 1.0)])])
@@ -120,16 +121,18 @@ fn reaction() -> Result<Vec<(&'static str, f64)>> {
             seen.fetch_max(factors.memory(), Ordering::Relaxed);
             Ok(Box::new(factors))
         });
-        let mut seconds = None;
-        let summary = timed(&mut seconds, || {
-            Simulation::new(&system, 0.0..=2.0, &options)?
+        let (summary, seconds) = timed(|| {
+            Simulation::new(Arc::clone(&problem.dae), 0.0..=2.0, &options)?
                 .run(&mut |_, _: &[f64]| ControlFlow::Continue(()))
-        })?;
-        let (peak, factors) =
-            (peak_memory().unwrap_or(f64::NAN) / 1e6, bytes.load(Ordering::Relaxed) as f64 / 1e6);
+        });
+        let summary = summary?;
+        let (peak, factors) = (
+            peak_memory(std::process::id()).unwrap_or(f64::NAN) / 1e6,
+            bytes.load(Ordering::Relaxed) as f64 / 1e6,
+        );
         rows.extend([
-            ("unknowns", system.order() as f64),
-            ("start and run, s", seconds.unwrap_or_default()),
+            ("unknowns", problem.dae.order() as f64),
+            ("run, s", seconds),
             ("steps", summary.stats.steps as f64),
             ("factorizations", summary.stats.factorizations as f64),
             ("a step's factors, MB", factors),

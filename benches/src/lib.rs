@@ -1,8 +1,11 @@
 //! Benchmarks against peers. `docs/benchmarks.md` describes the method.
 
-pub mod baseline;
+pub mod analysis;
 pub mod circuits;
 pub mod general;
-pub mod klu;
-pub mod measure;
+pub mod meter;
+pub mod peers;
+pub mod problem;
+pub mod race;
 pub mod report;
+pub mod run;

@@ -1,159 +1,214 @@
 //! The program behind `cargo xtask bench`.
 
+use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode, Stdio};
+use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
-use clap::{Parser, ValueEnum};
-use tractable::formats::OutputFile;
-use tractable_benches::circuits::Generated::{self, Grid, Ladder};
-use tractable_benches::general;
-use tractable_benches::klu::Klu;
-use tractable_benches::measure::Measurement;
-use tractable_benches::report::Comparison;
+use clap::Parser;
+use serde_json::{Value, json};
+use tractable_benches::circuits::Generated::{self, Grid, Inverters, Ladder};
+use tractable_benches::problem::{SMALL, Work};
+use tractable_benches::race::{Race, Task};
+use tractable_benches::run::Contender;
+use tractable_benches::{analysis, general};
 
-const QUICK: [Generated; 4] = [
-    Grid { side: 100, index: 1 },
-    Grid { side: 316, index: 1 },
-    Grid { side: 316, index: 2 },
-    Ladder { sections: 30_000 },
-];
-const LARGE: [Generated; 3] =
-    [Ladder { sections: 330_000 }, Grid { side: 500, index: 2 }, Grid { side: 1000, index: 2 }];
-
-/// Times Tractable beside 1,000 trapezoidal steps on one KLU factorization.
+/// Times Tractable beside its peers, at equal or smaller error.
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask bench")]
 struct Arguments {
-    /// Netlists of your own, in place of the generated circuits
+    /// Netlists of your own, in place of the built-in problems
     netlists: Vec<PathBuf>,
-    /// Add circuits of up to a million unknowns
-    #[arg(long, conflicts_with = "netlists")]
+    /// Add problems of up to a million unknowns, and IDA on large circuits; this takes about half an hour
+    #[arg(long)]
     full: bool,
-    /// Run only the benchmarks whose name contains this
-    #[arg(long, value_name = "TEXT", conflicts_with = "netlists")]
-    only: Option<String>,
+    /// Run only the benchmarks whose name contains this; may be repeated
+    #[arg(long, value_name = "TEXT")]
+    only: Vec<String>,
+    /// Leave out the peers whose name contains this; may be repeated
+    #[arg(long, value_name = "TEXT")]
+    without: Vec<String>,
     /// The threads that Tractable may use [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
-    /// Also write the figures to this file
-    #[arg(long, value_name = "FILE")]
-    json: Option<PathBuf>,
-    /// Keep the generated netlists in this folder
-    #[arg(long, value_name = "DIR", conflicts_with = "netlists")]
-    keep: Option<PathBuf>,
-    /// Measure one contender on one netlist, and print the figures as JSON
-    #[arg(long, hide = true, requires = "netlists")]
-    contender: Option<Contender>,
+    /// The folder for results.json, the plots and the generated netlists
+    #[arg(long, value_name = "DIR", default_value = "target/bench")]
+    output: PathBuf,
+    /// Do one measurement, and print its figures as JSON
+    #[arg(long, hide = true)]
+    task: Option<String>,
 }
 
-impl Arguments {
-    fn wants(&self, name: &str) -> bool {
-        name.contains(self.only.as_deref().unwrap_or(""))
+enum Benchmark {
+    Solve(Work),
+    Transient(Netlist),
+    Analysis(Netlist),
+    Alone(general::Benchmark),
+}
+
+#[derive(Clone)]
+enum Netlist {
+    Generated(Generated),
+    Given(PathBuf),
+}
+
+fn benchmarks(arguments: &Arguments) -> Vec<(String, Benchmark)> {
+    let grid = |side, index| Grid { side, index };
+    let mut transients =
+        vec![grid(100, 1), grid(100, 2), Ladder { sections: 3000 }, Inverters { stages: 100 }];
+    let (mut analyses, mut sides) = (vec![grid(24, 2), grid(316, 2)], vec![70]);
+    if arguments.full {
+        transients.extend([
+            grid(316, 1),
+            grid(316, 2),
+            Ladder { sections: 30_000 },
+            Inverters { stages: 1000 },
+        ]);
+        analyses.extend([grid(500, 2), grid(1000, 2)]);
+        sides.push(224);
     }
+    let named = |own: Generated| (own.to_string(), Netlist::Generated(own));
+    let [mut transients, mut analyses] =
+        [transients, analyses].map(|all| all.into_iter().map(named).collect::<Vec<_>>());
+    let mut all = Vec::new();
+    if arguments.netlists.is_empty() {
+        all.extend(SMALL.map(|name| (name.to_owned(), Benchmark::Solve(Work::Small(name.into())))));
+        all.extend(sides.into_iter().map(|side| {
+            (format!("reaction-diffusion-{side}"), Benchmark::Solve(Work::Reaction(side)))
+        }));
+        all.extend(
+            general::all(arguments.full)
+                .into_iter()
+                .map(|(name, own)| (name.into(), Benchmark::Alone(own))),
+        );
+    } else {
+        let named = |path: &PathBuf| {
+            (
+                path.file_stem().unwrap_or_default().to_string_lossy().into(),
+                Netlist::Given(path.clone()),
+            )
+        };
+        transients = arguments.netlists.iter().map(named).collect();
+        analyses = transients.clone();
+    }
+    all.extend(
+        analyses
+            .into_iter()
+            .map(|(name, own)| (format!("analysis-{name}"), Benchmark::Analysis(own))),
+    );
+    all.extend(
+        transients
+            .into_iter()
+            .map(|(name, own)| (format!("transient-{name}"), Benchmark::Transient(own))),
+    );
+    all
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Contender {
-    Tractable,
-    Baseline,
+impl Netlist {
+    fn path(&self, folder: &Path) -> Result<PathBuf> {
+        match self {
+            Self::Given(path) => Ok(path.clone()),
+            Self::Generated(circuit) => {
+                let path = folder.join(format!("{circuit}.cir"));
+                let mut file = BufWriter::new(File::create(&path)?);
+                circuit.write(&mut file)?;
+                Ok(file.flush().map(|()| path)?)
+            }
+        }
+    }
 }
 
 fn main() -> Result<ExitCode> {
     let arguments = Arguments::parse();
-    let threads = arguments.threads.map_or(0, NonZeroUsize::get);
-    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
-    let measurement = match arguments.contender {
-        None => return compare(&arguments),
-        Some(Contender::Tractable) => Measurement::of_tractable(&arguments.netlists[0]),
-        Some(Contender::Baseline) => Measurement::of_baseline(&arguments.netlists[0]),
-    };
-    println!("{}", serde_json::to_string(&measurement)?);
-    Ok(ExitCode::SUCCESS)
-}
+    if let Some(task) = &arguments.task {
+        return Ok(match serde_json::from_str::<Task>(task)?.perform() {
+            Ok(figures) => {
+                println!("{figures}");
+                ExitCode::SUCCESS
+            }
+            Err(error) => {
+                eprintln!("{}", error.to_string().replace('\n', " "));
+                ExitCode::FAILURE
+            }
+        });
+    }
+    let mut all = benchmarks(&arguments);
+    let names: Vec<_> = all.iter().map(|pair| pair.0.clone()).collect();
+    all.retain(|(name, _)| {
+        arguments.only.is_empty() || arguments.only.iter().any(|text| name.contains(text))
+    });
+    ensure!(!all.is_empty(), "--only matches none of {}", names.join(", "));
+    fs::create_dir_all(&arguments.output)
+        .with_context(|| format!("{} cannot be made", arguments.output.display()))?;
 
-fn compare(arguments: &Arguments) -> Result<ExitCode> {
-    let json = arguments.json.as_ref().map(OutputFile::create).transpose()?;
-    let scratch = tempfile::tempdir()?;
-    let netlists = match &arguments.netlists[..] {
-        [] => generate(arguments, arguments.keep.as_deref().unwrap_or(scratch.path()))?,
-        given => given.to_vec(),
-    };
-    let has_klu = Klu::load().is_some();
-    if !has_klu {
-        eprintln!(
-            "KLU is not installed, so the baseline is skipped. Debian has it in libsuitesparse-dev."
-        );
+    let mut peers = vec![
+        Contender::Trapezoidal,
+        Contender::Ida,
+        Contender::Diffsol,
+        Contender::DiffsolEsdirk,
+        Contender::Ngspice,
+    ];
+    peers.retain(|peer| {
+        !arguments
+            .without
+            .iter()
+            .any(|text| peer.to_string().to_lowercase().contains(&text.to_lowercase()))
+    });
+    peers.retain(|peer| {
+        peer.missing().inspect(|what| eprintln!("{peer} is skipped: it needs {what}.")).is_none()
+    });
+    let mut threads =
+        vec![arguments.threads.map_or_else(rayon::current_num_threads, NonZeroUsize::get), 1];
+    threads.dedup();
+    println!("Tractable has {} threads. A ratio is its time over the peer's.", threads[0]);
+
+    let (mut results, mut status) = (json!({}), ExitCode::SUCCESS);
+    for (name, benchmark) in all {
+        results[&name] =
+            measure(&name, benchmark, &arguments, &threads, &peers).unwrap_or_else(|error| {
+                println!("\n### {name}\n\nIt failed: {error:#}");
+                status = ExitCode::FAILURE;
+                json!({ "failure": format!("{error:#}") })
+            });
+        fs::write(arguments.output.join("results.json"), serde_json::to_string_pretty(&results)?)?;
     }
-    println!("Threads: {} for Tractable, 1 for the baseline.", rayon::current_num_threads());
-    let (mut comparisons, mut status) = (Vec::new(), ExitCode::SUCCESS);
-    for netlist in &netlists {
-        let ours = run("tractable", netlist)?;
-        if ours.failure.is_some() {
-            status = ExitCode::FAILURE;
-        }
-        let comparable = has_klu && ours.unknowns > 0;
-        let theirs = if comparable { run("baseline", netlist)? } else { Measurement::default() };
-        let name = netlist.file_stem().unwrap_or_default().to_string_lossy();
-        let comparison = Comparison::new(name.into(), ours, theirs);
-        print!("\n{comparison}");
-        comparisons.push(comparison);
-    }
-    let mut others = serde_json::Map::new();
-    for (name, benchmark) in general::ALL
-        .into_iter()
-        .filter(|(name, _)| arguments.netlists.is_empty() && arguments.wants(name))
-    {
-        let rows = benchmark()?;
-        print!("\n{}", general::table(name, &rows));
-        others.insert(name.into(), serde_json::to_value(rows)?);
-    }
-    if let Some(mut file) = json {
-        let all = serde_json::json!({ "circuits": comparisons, "others": others });
-        serde_json::to_writer_pretty(&mut file, &all)?;
-        file.finish()?;
-    }
+    println!("\nThe figures and the plots are in {}.", arguments.output.display());
     Ok(status)
 }
 
-/// Writes the chosen circuits to `folder`.
-fn generate(arguments: &Arguments, folder: &Path) -> Result<Vec<PathBuf>> {
-    let mut circuits = [&QUICK[..], if arguments.full { &LARGE } else { &[] }].concat();
-    let mut names: Vec<String> = circuits.iter().map(Generated::to_string).collect();
-    names.extend(general::ALL.map(|(name, _)| name.to_owned()));
-    circuits.retain(|circuit| arguments.wants(&circuit.to_string()));
-    ensure!(
-        names.iter().any(|name| arguments.wants(name)),
-        "--only matches none of {}",
-        names.join(", ")
-    );
-    let write = |circuit: Generated| {
-        let path = folder.join(format!("{circuit}.cir"));
-        std::fs::create_dir_all(folder)?;
-        let mut file = BufWriter::new(std::fs::File::create(&path)?);
-        circuit.write(&mut file)?;
-        file.flush().map(|()| path)
+/// Prints a benchmark's table, and returns its figures.
+fn measure(
+    name: &str,
+    benchmark: Benchmark,
+    arguments: &Arguments,
+    threads: &[usize],
+    peers: &[Contender],
+) -> Result<Value> {
+    let (work, has_time_for_ida) = match benchmark {
+        Benchmark::Solve(work) => (work, true),
+        Benchmark::Transient(netlist) => {
+            let is_small = matches!(netlist, Netlist::Generated(_));
+            (Work::Netlist(netlist.path(&arguments.output)?), is_small || arguments.full)
+        }
+        Benchmark::Analysis(netlist) => {
+            let has_klu = peers.contains(&Contender::Trapezoidal);
+            let (figures, table) =
+                analysis::compare(name, &netlist.path(&arguments.output)?, threads, has_klu)?;
+            print!("\n{table}");
+            return Ok(json!(figures));
+        }
+        Benchmark::Alone(benchmark) => {
+            let rows = benchmark()?;
+            print!("\n{}", general::table(name, &rows));
+            return Ok(json!(rows));
+        }
     };
-    let written: std::io::Result<_> = circuits.into_iter().map(write).collect();
-    written.with_context(|| format!("{} cannot be written", folder.display()))
-}
-
-/// Measures in a process of its own, so that the peak memory is one contender's, and a crash is
-/// one contender's failure.
-fn run(contender: &str, netlist: &Path) -> Result<Measurement> {
-    let threads = rayon::current_num_threads().to_string();
-    let output = Command::new(std::env::current_exe()?)
-        .args(["--contender", contender, "--threads", &threads, "--"])
-        .arg(netlist)
-        .stderr(Stdio::inherit())
-        .output()?;
-    if !output.status.success() {
-        return Ok(Measurement {
-            failure: Some(output.status.to_string()),
-            ..Measurement::default()
-        });
-    }
-    Ok(serde_json::from_slice(&output.stdout)?)
+    let race = Race::new(name, work, threads, &|peer| {
+        peers.contains(&peer) && (peer != Contender::Ida || has_time_for_ida)
+    })?;
+    print!("\n{race}");
+    race.plot(&arguments.output.join(format!("{name}.svg")))?;
+    Ok(json!(race))
 }

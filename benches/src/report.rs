@@ -1,103 +1,143 @@
-//! Two measurements side by side.
+//! A race as a Markdown table and as a work-precision plot.
 
 use std::fmt;
+use std::path::Path;
 
-use serde::Serialize;
+use anyhow::Result;
+use plotters::prelude::*;
 
-use crate::measure::Measurement;
+use crate::race::{Attempt, Race};
+use crate::run::Contender;
 
-/// The results on one circuit. It displays as a Markdown table.
-#[derive(Debug, Serialize)]
-pub struct Comparison {
-    name: String,
-    tractable: Measurement,
-    baseline: Measurement,
-    /// The largest difference between the two sets of waveforms.
-    difference: Option<f64>,
-    /// The largest range that one of Tractable's waveforms covers.
-    swing: Option<f64>,
-}
-
-impl Comparison {
-    /// Compares the waveforms, and keeps the rest.
-    pub fn new(name: String, mut tractable: Measurement, mut baseline: Measurement) -> Self {
-        let [ours, theirs] =
-            [&mut tractable, &mut baseline].map(|run| std::mem::take(&mut run.curves));
-        let pairs = ours.iter().flatten().zip(theirs.iter().flatten());
-        let range = |curve: &Vec<f64>| {
-            Some(curve.iter().copied().reduce(f64::max)? - curve.iter().copied().reduce(f64::min)?)
-        };
-        Self {
-            name,
-            tractable,
-            baseline,
-            difference: pairs.map(|(a, b)| (a - b).abs()).reduce(f64::max),
-            swing: ours.iter().filter_map(range).reduce(f64::max),
-        }
-    }
-}
-
-impl fmt::Display for Comparison {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (ours, theirs) = (&self.tractable, &self.baseline);
-        write!(f, "### {}", self.name)?;
-        if let Some(index) = ours.index {
-            write!(f, ": {} unknowns, index {index}", ours.unknowns)?;
-        }
-        writeln!(f, "\n")?;
-        let mut line = |[name, ours, theirs, ratio]: [&str; 4]| {
-            writeln!(f, "| {name:30} | {ours:>10} | {theirs:>10} | {ratio:>6} |")
-        };
-        line(["", "Tractable", "baseline", "ratio"])?;
-        line([&"-".repeat(30), "---------:", "---------:", "-----:"])?;
-        let mut row = |name: &str, values: [Option<f64>; 2], show: fn(f64) -> String| {
-            let [ours, theirs] = values.map(|value| value.map(show).unwrap_or_default());
-            let ratio = values[0].zip(values[1]).filter(|pair| pair.1 > 0.0);
-            let ratio = ratio.map(|(a, b)| format!("{:.2}", a / b)).unwrap_or_default();
-            if values == [None; 2] { Ok(()) } else { line([name, &ours, &theirs, &ratio]) }
-        };
-        let whole = [ours.reading, ours.operating_point, ours.transient].into_iter().sum();
-        row("reading", [ours.reading, None], time)?;
-        row("analysis", [ours.analysis, theirs.analysis], time)?;
-        row("operating point", [ours.operating_point, None], time)?;
-        row("transient", [ours.transient, theirs.transient], time)?;
-        row("from file to waveforms", [whole, theirs.transient], time)?;
-        row("one factorization", [ours.factorization, theirs.factorization], time)?;
-        row("one solve", [ours.solve, theirs.solve], time)?;
-        row("peak memory after analysis", [ours.analysis_memory, theirs.analysis_memory], memory)?;
-        row(
-            "peak memory after transient",
-            [ours.transient_memory, theirs.transient_memory],
-            memory,
-        )?;
-        for (k, name) in ["steps", "rejected steps", "factorizations", "solves"].iter().enumerate()
-        {
-            let counts = [ours, theirs].map(|run| run.counters.map(|counters| counters[k] as f64));
-            row(name, counts, |count| count.to_string())?;
-        }
-        if let Some((difference, swing)) = self.difference.zip(self.swing) {
-            writeln!(
-                f,
-                "\nThe waveforms differ by at most {difference:.1e}, in a swing of {swing:.1e}."
-            )?;
-        }
-        for (name, run) in [("Tractable", ours), ("The baseline", theirs)] {
-            if let Some(failure) = &run.failure {
-                writeln!(f, "\n{name} stopped: {failure}")?;
-            }
-        }
-        Ok(())
-    }
-}
-
-fn time(seconds: f64) -> String {
+/// A time with its unit.
+pub fn time(seconds: f64) -> String {
     match seconds {
-        ..1e-3 => format!("{:.1} µs", seconds * 1e6),
+        ..1e-3 => format!("{:.0} µs", seconds * 1e6),
         ..1.0 => format!("{:.1} ms", seconds * 1e3),
         _ => format!("{seconds:.2} s"),
     }
 }
 
-fn memory(bytes: f64) -> String {
-    format!("{:.0} MB", bytes / 1e6)
+/// An amount of memory, if it is known.
+pub fn memory(bytes: Option<f64>) -> String {
+    bytes.map(|bytes| format!("{:.0} MB", bytes / 1e6)).unwrap_or_default()
+}
+
+impl Race {
+    fn row(&self, contender: Contender, target: f64) -> String {
+        let Some(Attempt { rtol, error: Ok(error), run, .. }) =
+            self.fastest(|own| own == contender, target)
+        else {
+            let last = self.attempts.iter().rfind(|attempt| attempt.contender == contender);
+            return match last.map(|last| (&last.error, last.rtol, last.run.seconds)) {
+                Some((Ok(error), rtol, seconds)) => {
+                    format!("falls short: {error:.1e} at {rtol:.0e}, in {}", time(seconds))
+                }
+                Some((Err(cause), ..)) => format!("fails: {cause}"),
+                None => String::new(),
+            };
+        };
+        // ngspice's time is that of its whole process, so ours is too.
+        let ours = self
+            .attempts
+            .iter()
+            .map(|attempt| attempt.contender)
+            .find(|own| matches!(own, Contender::Tractable(_)));
+        let ratio = self
+            .fastest(|own| Some(own) == ours, target)
+            .filter(|_| !matches!(contender, Contender::Tractable(_)))
+            .map(|ours| {
+                let whole = (ours.run.seconds + ours.run.preparing) / run.seconds;
+                match contender {
+                    Contender::Ngspice => format!("{whole:.2}"),
+                    _ if ours.run.preparing > 0.0 => {
+                        format!("{:.2} ({whole:.2})", ours.run.seconds / run.seconds)
+                    }
+                    _ => format!("{whole:.2}"),
+                }
+            });
+        let whole = if run.preparing > 0.0 {
+            format!(" ({})", time(run.seconds + run.preparing))
+        } else {
+            String::new()
+        };
+        let rtol =
+            if contender == Contender::Trapezoidal { String::new() } else { format!("{rtol:.0e}") };
+        let counters = run
+            .counters
+            .map(|count| count.map(|count| count.to_string()).unwrap_or_default())
+            .join(" | ");
+        format!(
+            "{rtol} | {error:.1e} | {}{whole} | {} | {counters} | {}",
+            time(run.seconds),
+            memory(run.memory),
+            ratio.unwrap_or_default()
+        )
+    }
+
+    /// Draws each contender's time over its error.
+    pub fn plot(&self, path: &Path) -> Result<()> {
+        let point = |attempt: &Attempt| {
+            Some((attempt.error.as_ref().ok()?.clamp(1e-16, 1e3), attempt.run.seconds))
+        };
+        let range = |part: fn((f64, f64)) -> f64| {
+            let values = || self.attempts.iter().filter_map(point).map(part);
+            (0.5 * values().fold(1e3, f64::min)..2.0 * values().fold(1e-16, f64::max)).log_scale()
+        };
+        let root = SVGBackend::new(path, (800, 560)).into_drawing_area();
+        root.fill(&WHITE)?;
+        let mut chart = ChartBuilder::on(&root)
+            .caption(&self.name, ("sans-serif", 22))
+            .margin(20)
+            .x_label_area_size(45)
+            .y_label_area_size(70)
+            .build_cartesian_2d(range(|point| point.0), range(|point| point.1))?;
+        let label = |tick: &f64| format!("{tick:.0e}");
+        chart
+            .configure_mesh()
+            .max_light_lines(0)
+            .label_style(("sans-serif", 16))
+            .x_desc("error")
+            .y_desc("seconds")
+            .x_label_formatter(&label)
+            .y_label_formatter(&label)
+            .draw()?;
+        for (k, contender) in self.contenders().into_iter().enumerate() {
+            let style =
+                HSLColor((0.6 + 0.382 * k as f64).fract(), 0.75, 0.4).filled().stroke_width(2);
+            let points = self
+                .attempts
+                .iter()
+                .filter(|attempt| attempt.contender == contender)
+                .filter_map(point);
+            let series = chart.draw_series(LineSeries::new(points, style).point_size(3))?;
+            series
+                .label(contender.to_string())
+                .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], style));
+        }
+        let mut legend = chart.configure_series_labels();
+        legend
+            .position(SeriesLabelPosition::UpperRight)
+            .label_font(("sans-serif", 16))
+            .background_style(WHITE)
+            .draw()?;
+        Ok(root.present()?)
+    }
+}
+
+impl fmt::Display for Race {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        writeln!(f, "### {}\n\nThe error is {}.\n", self.name, self.measure)?;
+        writeln!(
+            f,
+            "| target | contender | rtol | error | time | memory | steps | rejected | factorizations | solves | ratio |"
+        )?;
+        writeln!(f, "|{}", "---|".repeat(11))?;
+        for &target in &self.targets {
+            for contender in self.contenders() {
+                writeln!(f, "| {target:.1e} | {contender} | {} |", self.row(contender, target))?;
+            }
+        }
+        Ok(())
+    }
 }

@@ -11,7 +11,7 @@ const USAGE: &str = "\
 Usage: cargo xtask <CHORE>
 
 Chores:
-  bench    Time Tractable beside its baseline; `cargo xtask bench --help` has the options
+  bench    Time Tractable beside its peers; `cargo xtask bench --help` has the options
   compare  Compare waveforms with Xyce's or ngspice's: `compare [--debug] [--ngspice] [NETLIST or FOLDER]...`";
 
 fn main() -> Result<ExitCode> {
@@ -19,7 +19,15 @@ fn main() -> Result<ExitCode> {
     match arguments.next().unwrap_or_default().to_str() {
         Some("bench") => {
             let status = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
-                .args(["run", "--release", "--package", "tractable-benches", "--"])
+                .args([
+                    "run",
+                    "--release",
+                    "--package",
+                    "tractable-benches",
+                    "--features",
+                    "diffsol",
+                    "--",
+                ])
                 .args(arguments)
                 .status()
                 .context("cargo cannot be run")?;

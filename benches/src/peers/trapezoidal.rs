@@ -13,7 +13,7 @@ pub fn step_matrix(system: &LinearSystem, stop: f64) -> SparseMatrix {
     system.pencil().leading().add_scaled(stop / STEPS as f64 / 2.0, system.pencil().trailing())
 }
 
-/// Integrates from `x` at time 0, and returns each probe's values at the start and after each step.
+/// Integrates from `x` at time 0, and returns the probes' values at the start and after each step.
 /// `solve` solves with the [`step_matrix`], and the probes read unknowns only.
 ///
 /// A step finds the mean `y` of the old and the new value from `(E + h/2 B) y = E x + h/2 q`, with
@@ -24,12 +24,12 @@ pub fn integrate(
     stop: f64,
     probes: &[Probe],
     mut solve: impl FnMut(&mut [f64]),
-) -> Vec<Vec<f64>> {
+) -> Vec<f64> {
     let step = stop / STEPS as f64;
     let leading = system.pencil().leading().triplets();
     let leading: Vec<_> = leading.map(|(i, j, value)| (i as u32, j as u32, value)).collect();
     let mut sources = Sources::new(system, step / 2.0);
-    let (mut y, mut curves) = (x.clone(), vec![Vec::new(); probes.len()]);
+    let (mut y, mut values) = (x.clone(), Vec::new());
     for k in 0..=STEPS {
         if k > 0 {
             sources.advance(k as f64 * step, &mut y);
@@ -37,11 +37,11 @@ pub fn integrate(
             solve(&mut y);
             x.iter_mut().zip(&y).for_each(|(x, y)| *x = 2.0 * y - *x);
         }
-        for (curve, probe) in curves.iter_mut().zip(probes) {
-            curve.push(probe.unknowns.iter().map(|&(i, weight)| weight * x[i]).sum());
+        for probe in probes {
+            values.push(probe.unknowns.iter().map(|&(i, weight)| weight * x[i]).sum());
         }
     }
-    curves
+    values
 }
 
 /// The weighted right side. Each distinct shape is evaluated once, and skipped while it rests.
@@ -96,15 +96,15 @@ mod tests {
 
     #[test]
     fn follows_a_ramp_through_a_low_pass_to_second_order() {
-        let netlist = "Ramp\nV1 a 0 PWL(0 1 1 3)\nR1 a b 1\nC1 b 0 1\n.print tran v(b)\n.end";
+        let netlist = "Ramp\nV1 a 0 PWL(0 1 1 3)\nR1 a b 1\nC1 b 0 1\n.print tran v(a) v(b)\n.end";
         let circuit = Circuit::parse(netlist).unwrap();
         let factors = step_matrix(circuit.linear_system().unwrap(), 1.0).factor().unwrap();
         let solve = |x: &mut [f64]| factors.solve_in_place(x, &mut Vec::new());
         let start = circuit.initial_guess().unwrap();
         let probes: Vec<_> =
             circuit.printed().names().iter().map(|name| circuit.probe(name).unwrap()).collect();
-        let curves = integrate(circuit.linear_system().unwrap(), start, 1.0, &probes, solve);
+        let values = integrate(circuit.linear_system().unwrap(), start, 1.0, &probes, solve);
         // v = 1 + 2 (t - 1 + exp(-t))
-        assert!((curves[0][STEPS] - 1.0 - 2.0 * (-1f64).exp()).abs() < 1e-7);
+        assert!((values[2 * STEPS + 1] - 1.0 - 2.0 * (-1f64).exp()).abs() < 1e-7);
     }
 }

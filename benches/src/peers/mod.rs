@@ -1,0 +1,9 @@
+//! The peers, each set up as its expert would.
+
+#[cfg(feature = "diffsol")]
+pub mod diffsol;
+pub mod ida;
+pub mod klu;
+pub mod ngspice;
+pub mod svd_chain;
+pub mod trapezoidal;

@@ -1,0 +1,258 @@
+//! All contenders on one problem, each at tighter and tighter tolerances until it is accurate enough.
+
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use tractable::circuit::Circuit;
+
+use crate::analysis::{Analyser, Analysis};
+use crate::problem::{POINTS, Work, small};
+use crate::run::{Contender, Run};
+
+/// What a child process is to measure.
+#[derive(Serialize, Deserialize)]
+pub enum Task {
+    /// A transient at a relative tolerance.
+    Solve(Work, Contender, f64),
+    /// A netlist's analysis.
+    Analyse(std::path::PathBuf, Analyser),
+}
+
+impl Task {
+    /// Does the task in this process, and returns its result as JSON.
+    pub fn perform(&self) -> Result<String> {
+        if let Self::Solve(_, Contender::Tractable(threads), _)
+        | Self::Analyse(_, Analyser::Tractable(threads)) = self
+        {
+            rayon::ThreadPoolBuilder::new().num_threads(*threads).build_global()?;
+        }
+        Ok(match self {
+            Self::Solve(work, contender, rtol) => {
+                let run = Run::new(work, *contender, *rtol)?;
+                ensure!(
+                    run.values.iter().all(|value| value.is_finite()),
+                    "the outputs are not finite"
+                );
+                serde_json::to_string(&run)?
+            }
+            Self::Analyse(path, analyser) => {
+                serde_json::to_string(&Analysis::new(path, *analyser)?)?
+            }
+        })
+    }
+
+    /// Does it in a process of its own, so that the peak memory is one contender's, and so is a crash.
+    pub fn spawn<T: DeserializeOwned>(&self) -> Result<T> {
+        let mut command = Command::new(std::env::current_exe()?);
+        command
+            .args(["--task", &serde_json::to_string(self)?])
+            .env("RUST_BACKTRACE", "0")
+            .stdin(Stdio::null());
+        let output = command.output()?;
+        let message = String::from_utf8_lossy(&output.stderr);
+        match message.lines().rfind(|line| !line.trim().is_empty()) {
+            _ if output.status.success() => Ok(serde_json::from_slice(&output.stdout)?),
+            Some(line) => Err(anyhow!("{}", line.trim_start_matches("Error: "))),
+            None => Err(anyhow!("{}", output.status)),
+        }
+    }
+}
+
+/// One run, measured against the reference.
+#[derive(Debug, Serialize)]
+pub struct Attempt {
+    /// Who ran.
+    pub contender: Contender,
+    /// The relative tolerance.
+    pub rtol: f64,
+    /// The error, or why there is no solution.
+    pub error: Result<f64, String>,
+    /// The measurements, without the outputs.
+    pub run: Run,
+}
+
+/// The runs on one problem.
+#[derive(Debug, Serialize)]
+pub struct Race {
+    /// The problem's name.
+    pub name: String,
+    /// How the error is measured, and against what.
+    pub measure: String,
+    /// The errors at which times are compared.
+    pub targets: Vec<f64>,
+    /// All runs, each contender's by falling tolerance.
+    pub attempts: Vec<Attempt>,
+    #[serde(skip)]
+    work: Work,
+    #[serde(skip)]
+    reference: Vec<f64>,
+    #[serde(skip)]
+    is_digital: bool,
+}
+
+/// Tolerances that fall by half a decade, from `10^-first` to `10^-last`.
+fn ladder(first: i32, last: i32) -> impl Iterator<Item = f64> {
+    (2 * first..=2 * last).map(|k| 10f64.powf(-0.5 * f64::from(k)))
+}
+
+impl Race {
+    /// Runs Tractable on each of `threads`, and the peers that suit the work among those that are `wanted`.
+    pub fn new(
+        name: &str,
+        work: Work,
+        threads: &[usize],
+        wanted: &dyn Fn(Contender) -> bool,
+    ) -> Result<Self> {
+        use Contender::{Diffsol, DiffsolEsdirk, Ida, Ngspice, Tractable, Trapezoidal};
+        let tight = |rtol| {
+            Task::Solve(work.clone(), Tractable(threads[0]), rtol)
+                .spawn::<Run>()
+                .map(|run| run.values)
+        };
+        let is_linear = |path| anyhow::Ok(Circuit::from_file(path)?.linear_system().is_some());
+        let (reference, measure, targets, peers, first) = match &work {
+            Work::Small(name) => {
+                let (reference, source) = match small(name)?.1 {
+                    Some(published) => (published, "the published values"),
+                    None => (tight(1e-13)?, "Tractable at 1e-13"),
+                };
+                let measure = format!("the largest relative one at the end, against {source}");
+                (reference, measure, vec![1e-4, 1e-7], vec![Ida, Diffsol, DiffsolEsdirk], 2)
+            }
+            Work::Reaction(_) => (
+                tight(1e-9)?,
+                "the largest at the end, against Tractable at 1e-9".into(),
+                vec![1e-5],
+                vec![Ida, Diffsol],
+                4,
+            ),
+            Work::Netlist(path) if is_linear(path)? => (
+                tight(1e-9)?,
+                "the largest in any output, against Tractable at 1e-9".into(),
+                vec![],
+                vec![Trapezoidal, Ida],
+                3,
+            ),
+            Work::Netlist(_) => {
+                let measure =
+                    "the root mean square over the largest swing, against Tractable at 1e-7";
+                (tight(1e-7)?, measure.into(), vec![], vec![Ngspice], 2)
+            }
+        };
+        let is_digital = peers == [Ngspice];
+        let mut race = Self {
+            name: name.into(),
+            measure,
+            targets,
+            attempts: Vec::new(),
+            work,
+            reference,
+            is_digital,
+        };
+
+        // Without a target, the first peer sets it: at its default tolerance, if it has one.
+        let mut peers = peers.into_iter().filter(|&peer| wanted(peer)).peekable();
+        if race.targets.is_empty() {
+            let error =
+                peers.next_if(|&peer| peer != Ida).and_then(|peer| race.attempt(peer, 1e-3));
+            race.targets.push(error.unwrap_or(1e-4));
+        }
+        let ours = threads.iter().take(if matches!(race.work, Work::Small(_)) { 1 } else { 2 });
+        for contender in ours.map(|&count| Tractable(count)).chain(peers) {
+            race.climb(contender, first);
+        }
+        Ok(race)
+    }
+
+    fn attempt(&mut self, contender: Contender, rtol: f64) -> Option<f64> {
+        let outcome = Task::Solve(self.work.clone(), contender, rtol).spawn::<Run>();
+        let (error, run) = match outcome.and_then(|run| Ok((self.error(&run.values)?, run))) {
+            Ok((error, run)) => (Ok(error), Run { values: Vec::new(), ..run }),
+            Err(error) => (Err(format!("{error:#}")), Run::default()),
+        };
+        self.attempts.push(Attempt { contender, rtol, error: error.clone(), run });
+        error.ok()
+    }
+
+    /// Tightens the tolerance until the last target is met: by a small problem twice in a row, since
+    /// its few errors can cancel by luck.
+    fn climb(&mut self, contender: Contender, first: i32) {
+        let (target, is_small) =
+            (self.targets[self.targets.len() - 1], matches!(self.work, Work::Small(_)));
+        // The same steps are taken on any number of threads.
+        let known = matches!(contender, Contender::Tractable(_))
+            .then(|| self.fastest(|own| matches!(own, Contender::Tractable(_)), target));
+        if let Some(rtol) = known.flatten().map(|attempt| attempt.rtol) {
+            self.attempt(contender, rtol);
+            return;
+        }
+        let (mut met, mut failures, mut most) = (0, 0, 1.0);
+        for rtol in ladder(first, if is_small { 13 } else { 8 }) {
+            if rtol > most {
+                continue;
+            }
+            let error = self.attempt(contender, rtol);
+            met = if error.is_some_and(|error| error <= target) { met + 1 } else { 0 };
+            failures += usize::from(error.is_none());
+            if met > usize::from(is_small) || (failures > 1 && !is_small) {
+                break;
+            }
+            // A long run is not repeated at a tolerance that is sure to fall short.
+            most = error
+                .filter(|_| !is_small)
+                .map_or(1.0, |error| (5.0 * rtol * target / error).max(1e-2 * rtol));
+        }
+    }
+
+    fn error(&self, values: &[f64]) -> Result<f64> {
+        ensure!(
+            values.len() == self.reference.len(),
+            "it gave {} of {} outputs",
+            values.len(),
+            self.reference.len()
+        );
+        let errors = values
+            .iter()
+            .zip(&self.reference)
+            .map(|(value, exact)| ((value - exact).abs(), exact.abs()));
+        if self.is_digital {
+            let count = values.len() / POINTS;
+            let swing = |k: usize| {
+                let curve = || self.reference.iter().copied().skip(k).step_by(count);
+                curve().fold(f64::MIN, f64::max) - curve().fold(f64::MAX, f64::min)
+            };
+            let swing = (0..count).map(swing).reduce(f64::max).context("there are no outputs")?;
+            return Ok((errors.map(|pair| pair.0.powi(2)).sum::<f64>() / values.len() as f64)
+                .sqrt()
+                / swing);
+        }
+        let is_relative = matches!(self.work, Work::Small(_));
+        Ok(errors
+            .map(|(error, size)| if is_relative { error / size } else { error })
+            .fold(0.0, f64::max))
+    }
+
+    /// The fastest run of the chosen contenders that meets a target, as does its next tighter one.
+    pub fn fastest(&self, is_chosen: impl Fn(Contender) -> bool, target: f64) -> Option<&Attempt> {
+        let meets = |attempt: &Attempt| attempt.error.as_ref().is_ok_and(|&error| error <= target);
+        let is_confirmed = |&(k, attempt): &(usize, &Attempt)| {
+            let next = self
+                .attempts
+                .get(k + 1)
+                .filter(|next| next.contender == attempt.contender && next.error.is_ok());
+            is_chosen(attempt.contender) && meets(attempt) && next.is_none_or(meets)
+        };
+        let confirmed = self.attempts.iter().enumerate().filter(is_confirmed).map(|pair| pair.1);
+        confirmed.min_by(|a, b| a.run.seconds.total_cmp(&b.run.seconds))
+    }
+
+    /// The contenders in the order in which they ran.
+    pub fn contenders(&self) -> Vec<Contender> {
+        let mut contenders: Vec<_> =
+            self.attempts.iter().map(|attempt| attempt.contender).collect();
+        contenders.dedup();
+        contenders
+    }
+}
