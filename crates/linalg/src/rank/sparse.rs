@@ -19,7 +19,7 @@ enum Pivoting {
 }
 
 /// The work, in multiples of the matrix's size, after which large blocks are tried.
-const PATIENCE: usize = 12;
+const PATIENCE: usize = 3;
 
 /// Less work than this is never worth the detour through floating point.
 const LEAST_WORK: usize = 1 << 20;

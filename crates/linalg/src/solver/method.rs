@@ -41,6 +41,15 @@ pub(super) struct Tried {
     refined_error: f64,
 }
 
+/// Where solves can do without checking their residual.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Trust {
+    None,
+    /// Within Newton's iteration, which corrects them anyway.
+    InIterations,
+    Full,
+}
+
 impl Tried {
     fn new(method: Method, trial: &Trial) -> Self {
         let error = trial.plain_error(&method);
@@ -52,10 +61,13 @@ impl Tried {
         self.error <= CORRECTABLE && self.refined_error <= STABLE
     }
 
-    /// Whether solves can do without checking their residual. A matrix that needed pivoting is
-    /// too irregular for a few trials to speak for all right sides.
-    pub fn is_trusted(&self) -> bool {
-        matches!(self.method, Method::Fixed(_)) && self.error <= STABLE
+    /// A matrix that needed pivoting is too irregular for a few trials to speak for all right sides.
+    pub fn trust(&self) -> Trust {
+        match self.method {
+            Method::Fixed(_) if self.error <= STABLE => Trust::Full,
+            _ if self.error <= 1e2 * STABLE => Trust::InIterations,
+            _ => Trust::None,
+        }
     }
 }
 
@@ -112,19 +124,18 @@ fn pivoted(trial: &Trial, blocks: &Lists, assignment: &Assignment) -> Result<Tri
 }
 
 impl Method {
-    /// Factors new values on the same pivots, if those are still good. Says whether the new
-    /// factors [are trusted](Tried::is_trusted).
-    pub fn refactor(&mut self, matrix: &SparseMatrix) -> Result<Option<bool>, FactorError> {
+    /// Factors new values on the same pivots, if those are still good. Says how far the new
+    /// factors are trusted.
+    pub fn refactor(&mut self, matrix: &SparseMatrix) -> Result<Option<Trust>, FactorError> {
         let trial = Trial::new(matrix);
         match self {
             Self::Fixed(ldu) => Ok(fixed(&trial, ldu.plan())?.map(|tried| {
-                let trusted = tried.is_trusted();
+                let trusted = tried.trust();
                 *self = tried.method;
                 trusted
             })),
-            Self::Pivoted(lu) => {
-                Ok((lu.refactor(matrix) && trial.plain_error(self) <= STABLE).then_some(false))
-            }
+            Self::Pivoted(lu) => Ok((lu.refactor(matrix) && trial.plain_error(self) <= STABLE)
+                .then_some(Trust::InIterations)),
         }
     }
 

@@ -1,12 +1,13 @@
 //! The choice of factors that are renewed many times.
 
-use crate::{DenseFactors, Factor, FactorError, Refactor, SparseFactors, SparseMatrix};
+use super::method::Trust;
+use crate::{DenseFactors, FactorError, Refactor, SparseAnalysis, SparseFactors, SparseMatrix};
 
 /// Up to this order, a dense elimination beats the sparse one's bookkeeping.
 const SMALL: usize = 64;
 
 /// Factors of `matrix` that are cheap to renew: dense ones that never allocate again if it is small,
-/// and otherwise [`SparseFactors`].
+/// and otherwise [`SparseFactors`]. They suit Newton's iteration, since stable ones do not check their solves.
 ///
 /// ```
 /// use tractable_linalg::{SparseMatrix, renewable_factors};
@@ -22,7 +23,7 @@ const SMALL: usize = 64;
 /// As [`Factor::factor`].
 pub fn renewable_factors(matrix: &SparseMatrix) -> Result<Box<dyn Refactor>, FactorError> {
     Ok(if matrix.rows() > SMALL {
-        Box::new(matrix.factor()?)
+        Box::new(SparseAnalysis::new(matrix)?.factor_for(matrix, Trust::InIterations)?)
     } else {
         Box::new(DenseFactors::of_sparse(matrix)?)
     })

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::method::{Method, Plan};
+use super::method::{Method, Plan, Trust};
 use super::refine::{ACCURATE, System};
 use super::{Orientation, lend};
 use crate::{Factor, FactorError, Solve, SparseMatrix};
@@ -43,6 +43,8 @@ pub struct SparseFactors {
     method: Method,
     /// The matrix itself, if solves must check their residual.
     checked: Option<SparseMatrix>,
+    /// The trust from which on they need not.
+    enough: Trust,
 }
 
 impl SparseAnalysis {
@@ -60,13 +62,21 @@ impl SparseAnalysis {
     /// # Errors
     /// As [`Factor::factor`].
     pub fn factor(&self, matrix: &SparseMatrix) -> Result<SparseFactors, FactorError> {
+        self.factor_for(matrix, Trust::Full)
+    }
+
+    pub(super) fn factor_for(
+        &self,
+        matrix: &SparseMatrix,
+        enough: Trust,
+    ) -> Result<SparseFactors, FactorError> {
         if !self.fits(matrix) {
-            return matrix.factor();
+            return Self::new(matrix)?.factor_for(matrix, enough);
         }
         validate(matrix)?;
         let tried = self.plan.factor(matrix)?;
-        let checked = (!tried.is_trusted()).then(|| matrix.clone());
-        Ok(SparseFactors { analysis: self.clone(), method: tried.method, checked })
+        let checked = (tried.trust() < enough).then(|| matrix.clone());
+        Ok(SparseFactors { analysis: self.clone(), method: tried.method, checked, enough })
     }
 
     fn fits(&self, matrix: &SparseMatrix) -> bool {
@@ -95,11 +105,11 @@ impl SparseFactors {
     pub fn refactor(&mut self, matrix: &SparseMatrix) -> Result<(), FactorError> {
         validate(matrix)?;
         if self.analysis.fits(matrix)
-            && let Some(trusted) = self.method.refactor(matrix)?
+            && let Some(trust) = self.method.refactor(matrix)?
         {
-            self.checked = (!trusted).then(|| matrix.clone());
+            self.checked = (trust < self.enough).then(|| matrix.clone());
         } else {
-            *self = self.analysis.factor(matrix)?;
+            *self = self.analysis.factor_for(matrix, self.enough)?;
         }
         Ok(())
     }

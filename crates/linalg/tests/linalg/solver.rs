@@ -278,3 +278,27 @@ fn refinement_makes_up_for_the_factors_of_a_nearby_matrix() {
     let refined = solve_refined(&a, &nearby.factor().unwrap(), &b);
     assert!(refined.backward_error < 1e-15 && backward_error(&a, &refined.solution, &b) < 1e-15);
 }
+
+#[test]
+fn a_large_solve_is_the_same_on_one_thread_and_on_two() {
+    let (side, order) = (130, 130 * 130);
+    let matrix = SparseMatrix::assemble(order, order, |add| {
+        for k in 0..order {
+            add(k, k, 4.5);
+            for next in [k + 1, k + side].into_iter().filter(|&next| next < order) {
+                add(k, next, -1.2);
+                add(next, k, -0.8);
+            }
+        }
+    });
+    let exact: Vec<_> = (0..order).map(|k| (k as f64).sin()).collect();
+    let (factors, right) = (matrix.factor().unwrap(), matrix.apply(&exact));
+    let [one, two] = [1, 2].map(|threads| {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap()
+            .install(|| factors.solve(&right))
+    });
+    assert!(one == two && one.iter().zip(&exact).all(|(x, exact)| (x - exact).abs() < 1e-13));
+}

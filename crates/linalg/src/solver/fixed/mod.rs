@@ -5,6 +5,7 @@
 //! makes sure of stability: the caller must try the factors.
 
 mod front;
+mod halves;
 mod merging;
 mod numeric;
 mod panel;
@@ -111,7 +112,7 @@ impl FixedLdu {
 
     /// The length of the work space of [`solve`](Self::solve).
     pub fn work_length(&self) -> usize {
-        self.plan.rows.len() + self.plan.core.tallest + 1
+        self.plan.rows.len() + self.plan.core.work_length()
     }
 
     pub fn solve(&self, orientation: Orientation, x: &mut [f64], work: &mut [f64]) {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::halves::{FIRST, SECOND, TOP};
 use super::panel::subtract_product;
 use super::supernodes::{Shape, Supernodes};
 use super::triangle::Triangle;
@@ -43,7 +44,7 @@ impl CoreFactors {
         }))
     }
 
-    /// Solves in the order of elimination. `work` is longer than the tallest panel.
+    /// Solves in the order of elimination. `work` has the plan's [length](Supernodes::work_length).
     pub fn solve(
         &self,
         plan: &Supernodes,
@@ -58,9 +59,36 @@ impl CoreFactors {
         if plain {
             negate(x);
         }
-        first.forward(plan, x, work);
-        x.iter_mut().zip(&self.inverse_pivots).for_each(|(x, inverse)| *x *= inverse);
-        second.backward(plan, x, work);
+        let runs = |part: usize| plan.parts[part].columns.iter().cloned();
+        let forward = |part: usize, x: &mut [f64], work: &mut [f64]| {
+            first.forward(plan, part, x, work);
+            for run in runs(part) {
+                x[run.clone()]
+                    .iter_mut()
+                    .zip(&self.inverse_pivots[run])
+                    .for_each(|(x, inverse)| *x *= inverse);
+            }
+        };
+        let (work, spare) = work.split_at_mut(plan.panel_length());
+        if plan.is_halved() {
+            // The second half works on a copy, so the sums are the same on any number of threads.
+            let (y, other) = spare.split_at_mut(x.len());
+            runs(SECOND).for_each(|run| y[run.clone()].copy_from_slice(&x[run]));
+            runs(TOP).for_each(|run| y[run].fill(0.0));
+            both(|| forward(FIRST, x, work), || forward(SECOND, y, other));
+            runs(TOP).flatten().for_each(|i| x[i] += y[i]);
+            forward(TOP, x, work);
+            second.backward(plan, TOP, x, work);
+            runs(TOP).for_each(|run| y[run.clone()].copy_from_slice(&x[run]));
+            both(
+                || second.backward(plan, FIRST, x, work),
+                || second.backward(plan, SECOND, y, other),
+            );
+            runs(SECOND).for_each(|run| x[run.clone()].copy_from_slice(&y[run]));
+        } else {
+            forward(TOP, x, work);
+            second.backward(plan, TOP, x, work);
+        }
         if !plain {
             negate(x);
         }
@@ -69,6 +97,15 @@ impl CoreFactors {
     pub fn memory(&self) -> usize {
         let entries: usize = self.triangles.iter().map(Triangle::entry_count).sum();
         (entries + self.inverse_pivots.len()) * size_of::<f64>() + size_of_val(&self.negated[..])
+    }
+}
+
+fn both(first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
+    if rayon::current_num_threads() > 1 {
+        rayon::join(first, second);
+    } else {
+        first();
+        second();
     }
 }
 

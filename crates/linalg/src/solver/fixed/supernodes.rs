@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::halves::{self, SECOND};
 use super::sweep::Sweep;
 use crate::solver::lists::Lists;
 use crate::solver::ordering::minimum_degree;
@@ -31,14 +32,23 @@ pub(super) struct Supernodes {
     pub below: Lists,
     /// Where each panel starts among the values.
     offsets: Vec<usize>,
-    /// The supernodes that are solved as panels, whose values come first.
-    pub dense: Vec<u32>,
-    /// The others, which depend on none of those.
-    pub sweep: Sweep,
+    /// Two [halves](super::halves) that do not depend on each other, and the top.
+    pub parts: [Part; 3],
     /// The number of values.
     pub length: usize,
     /// The most rows of a panel.
-    pub tallest: usize,
+    tallest: usize,
+}
+
+/// Supernodes that one thread solves with.
+#[derive(Debug)]
+pub(super) struct Part {
+    /// Their columns, in runs.
+    pub columns: Vec<Range<usize>>,
+    /// Those that are solved as panels, whose values come first.
+    pub dense: Vec<u32>,
+    /// The others, which depend on none of those.
+    pub sweep: Sweep,
 }
 
 /// Where a supernode lies.
@@ -68,8 +78,11 @@ impl Supernodes {
             first_columns,
             offsets: vec![0; below.len()],
             below,
-            dense: Vec::new(),
-            sweep: Sweep::new(0, std::iter::empty()),
+            parts: [(); 3].map(|()| Part {
+                columns: Vec::new(),
+                dense: Vec::new(),
+                sweep: Sweep::new(0, std::iter::empty()),
+            }),
             length: 0,
             tallest: 0,
         };
@@ -77,7 +90,7 @@ impl Supernodes {
         Ok(this)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn shape(&self, supernode: usize) -> Shape<'_> {
         let columns =
             self.first_columns[supernode] as usize..self.first_columns[supernode + 1] as usize;
@@ -86,33 +99,64 @@ impl Supernodes {
         Shape { values: offset..offset + height * columns.len(), columns, below, height }
     }
 
+    /// The length of the work space of one part's solve.
+    pub fn panel_length(&self) -> usize {
+        self.tallest + 1
+    }
+
+    /// The same for a whole solve, where the second half has unknowns of its own.
+    pub fn work_length(&self) -> usize {
+        self.panel_length()
+            + if self.is_halved() { self.panel_length() + self.order.len() } else { 0 }
+    }
+
+    pub fn is_halved(&self) -> bool {
+        !self.parts[SECOND].columns.is_empty()
+    }
+
     fn lay_out(&mut self) -> Result<(), FactorError> {
-        let (mut above_dense, mut sparse) = (vec![false; self.order.len()], Vec::new());
-        for s in 0..self.below.len() {
-            let Shape { columns, below, height, values } = self.shape(s);
-            let large = columns.len() >= PANEL_WIDTH && values.len() >= PANEL_ENTRIES;
-            if large || above_dense[columns].contains(&true) {
-                below.iter().take(1).for_each(|&parent| above_dense[parent as usize] = true);
-                self.dense.push(s as u32);
+        let parent = |s: usize| {
+            self.below
+                .get(s)
+                .first()
+                .map(|&row| self.first_columns.partition_point(|&first| first <= row) - 1)
+        };
+        let (parents, weights): (Vec<_>, Vec<_>) =
+            (0..self.below.len()).map(|s| (parent(s), self.shape(s).values.len())).unzip();
+        let (mut above_dense, mut sparse) =
+            (vec![false; weights.len()], [(); 3].map(|()| Vec::new()));
+        for (s, place) in halves::parts(&parents, &weights).into_iter().enumerate() {
+            let Shape { columns, height, .. } = self.shape(s);
+            let part = &mut self.parts[place];
+            if above_dense[s] || (columns.len() >= PANEL_WIDTH && weights[s] >= PANEL_ENTRIES) {
+                parents[s].inspect(|&parent| above_dense[parent] = true);
+                part.dense.push(s as u32);
             } else {
-                sparse.push(s as u32);
+                sparse[place].push(s as u32);
+            }
+            match part.columns.last_mut().filter(|run| run.end == columns.start) {
+                Some(run) => run.end = columns.end,
+                None => part.columns.push(columns),
             }
             self.tallest = self.tallest.max(height);
         }
-        for s in self.dense.iter().chain(&sparse).map(|&s| s as usize) {
-            self.offsets[s] = self.length;
-            self.length = self.shape(s).values.end;
+        for &s in self.parts.iter().flat_map(|part| &part.dense).chain(sparse.iter().flatten()) {
+            self.offsets[s as usize] = self.length;
+            self.length += weights[s as usize];
         }
         Vec::<f64>::new().try_reserve_exact(self.length).map_err(|_| FactorError::OutOfMemory)?;
-        let updates = sparse.iter().flat_map(|&s| {
-            let Shape { columns, below, height, values } = self.shape(s as usize);
-            let end = columns.end as u32;
-            columns.enumerate().flat_map(move |(c, j)| {
-                let rows = (j as u32 + 1..end).chain(below.iter().copied());
-                rows.zip(values.start + c * height + c + 1..).map(move |(i, p)| (j as u32, i, p))
-            })
-        });
-        self.sweep = Sweep::new(self.order.len(), updates);
+        for (place, sparse) in sparse.iter().enumerate().filter(|pair| !pair.1.is_empty()) {
+            let updates = sparse.iter().flat_map(|&s| {
+                let Shape { columns, below, height, values } = self.shape(s as usize);
+                let end = columns.end as u32;
+                columns.enumerate().flat_map(move |(c, j)| {
+                    let rows = (j as u32 + 1..end).chain(below.iter().copied());
+                    rows.zip(values.start + c * height + c + 1..)
+                        .map(move |(i, p)| (j as u32, i, p))
+                })
+            });
+            self.parts[place].sweep = Sweep::new(self.order.len(), updates);
+        }
         Ok(())
     }
 }

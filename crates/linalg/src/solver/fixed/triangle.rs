@@ -3,38 +3,43 @@
 use super::panel;
 use super::supernodes::{Shape, Supernodes};
 
-/// The factor, in the two parts that [`Supernodes`] lays out.
+/// The factor, as [`Supernodes`] lays it out.
 #[derive(Clone, Debug)]
 pub(super) struct Triangle {
-    sweep: Vec<f64>,
+    sweeps: [Vec<f64>; 3],
     panels: Vec<f64>,
+    /// Where each part's panels start, and where the last end.
+    starts: [usize; 4],
 }
 
 impl Triangle {
     /// Repacks the panels of all supernodes, in their own memory.
     pub fn new(plan: &Supernodes, mut panels: Vec<f64>) -> Self {
-        let sweep = plan.sweep.gather(&panels);
-        let (mut packed, mut length) = (Vec::new(), 0);
-        for &s in &plan.dense {
-            let shape = plan.shape(s as usize);
-            panel::pack(&panels[shape.values], shape.height, &mut packed);
-            panels[length..][..packed.len()].copy_from_slice(&packed);
-            length += packed.len();
+        let sweeps = plan.parts.each_ref().map(|part| part.sweep.gather(&panels));
+        let (mut packed, mut length, mut starts) = (Vec::new(), 0, [0; 4]);
+        for (part, end) in plan.parts.iter().zip(&mut starts[1..]) {
+            for &s in &part.dense {
+                let shape = plan.shape(s as usize);
+                panel::pack(&panels[shape.values], shape.height, &mut packed);
+                panels[length..][..packed.len()].copy_from_slice(&packed);
+                length += packed.len();
+            }
+            *end = length;
         }
         panels.truncate(length);
         panels.shrink_to_fit();
-        Self { sweep, panels }
+        Self { sweeps, panels, starts }
     }
 
     pub fn entry_count(&self) -> usize {
-        self.sweep.len() + self.panels.len()
+        self.sweeps.iter().map(Vec::len).sum::<usize>() + self.panels.len()
     }
 
-    /// Solves with the factor.
-    pub fn forward(&self, plan: &Supernodes, x: &mut [f64], work: &mut [f64]) {
-        plan.sweep.forward(&self.sweep, x);
-        let mut panels = &self.panels[..];
-        for &s in &plan.dense {
+    /// Solves with one part of the factor.
+    pub fn forward(&self, plan: &Supernodes, part: usize, x: &mut [f64], work: &mut [f64]) {
+        plan.parts[part].sweep.forward(&self.sweeps[part], x);
+        let mut panels = &self.panels[self.starts[part]..];
+        for &s in &plan.parts[part].dense {
             let shape = plan.shape(s as usize);
             let local = gather(&shape, x, work);
             panels = panel::forward(panels, shape.columns.len(), local);
@@ -45,15 +50,15 @@ impl Triangle {
     }
 
     /// Solves with its transpose.
-    pub fn backward(&self, plan: &Supernodes, x: &mut [f64], work: &mut [f64]) {
-        let mut panels = &self.panels[..];
-        for &s in plan.dense.iter().rev() {
+    pub fn backward(&self, plan: &Supernodes, part: usize, x: &mut [f64], work: &mut [f64]) {
+        let mut panels = &self.panels[..self.starts[part + 1]];
+        for &s in plan.parts[part].dense.iter().rev() {
             let shape = plan.shape(s as usize);
             let local = gather(&shape, x, work);
             panels = panel::backward(panels, shape.columns.len(), local);
             x[shape.columns.clone()].copy_from_slice(&local[..shape.columns.len()]);
         }
-        plan.sweep.backward(&self.sweep, x);
+        plan.parts[part].sweep.backward(&self.sweeps[part], x);
     }
 }
 
