@@ -14,6 +14,9 @@ use crate::{ChainError, Culprits, Options, Structure};
 /// for each level, and a value and a slope at the last.
 const LENGTHS: [usize; 4] = [4, 5, 8, 18];
 
+/// A chain without derivative terms needs only values and slopes.
+const PLAIN: usize = 2;
+
 /// The chain of `A (D x)' + B x` at one time, where the matrices may be a nonlinear system's
 /// Jacobians along a path.
 ///
@@ -55,6 +58,8 @@ pub(super) struct Coefficients {
     terms: Vec<Jacobians<Tracked>>,
     /// Whether the chain leaves out its derivative terms, so that slopes only foretell zeros.
     frozen: bool,
+    /// The levels that the terms can decide.
+    most_levels: usize,
 }
 
 /// What the chain at one time passes on to those at others.
@@ -100,10 +105,20 @@ impl LocalChain {
                 .filter(valid)
                 .ok_or_else(|| ModelError::needs_series("an index above 2").into());
         }
+        // Up to index 1, a constant leading term gives no derivative term.
+        if precedent.length <= PLAIN && dae.form().has_constant_leading_term() {
+            let terms = Linearization::new(dae, along, PLAIN, time_scale)?.into_terms();
+            let chain = finish(Coefficients { terms, frozen: true, most_levels: 2 });
+            if let Some(chain) = chain.filter(|chain| chain.structure().is_regular()) {
+                return Ok(chain);
+            }
+        }
         for length in LENGTHS.into_iter().filter(|&length| length >= precedent.length) {
             let terms = Linearization::new(dae, along, length, time_scale)?.into_terms();
             let is_cut_short = terms.len() < length;
-            if let Some(chain) = finish(Coefficients { terms, frozen: false }) {
+            if let Some(chain) =
+                finish(Coefficients { most_levels: terms.len() - 1, terms, frozen: false })
+            {
                 return Ok(chain);
             } else if is_cut_short {
                 // Up to index 2, the derivatives that do not exist here may not be needed.
@@ -186,7 +201,7 @@ impl Coefficients {
             }
             terms.push(slopes);
         }
-        Ok(Self { terms, frozen: true })
+        Ok(Self { terms, frozen: true, most_levels: usize::MAX })
     }
 
     fn levels(
@@ -200,7 +215,8 @@ impl Coefficients {
         const MEDIUM: usize = LENGTHS[1];
         const LONG: usize = LENGTHS[2];
         match self.terms.len() {
-            ..=SHORT => self.levels_of::<SHORT>(options, route, adjoint, pivots),
+            ..=PLAIN => self.levels_of::<PLAIN>(options, route, adjoint, pivots),
+            length if length <= SHORT => self.levels_of::<SHORT>(options, route, adjoint, pivots),
             MEDIUM => self.levels_of::<MEDIUM>(options, route, adjoint, pivots),
             length if length <= LONG => self.levels_of::<LONG>(options, route, adjoint, pivots),
             _ => self.levels_of::<{ LENGTHS[3] }>(options, route, adjoint, pivots),
@@ -229,7 +245,7 @@ impl Coefficients {
             matrices = levels::transposed(&matrices, derivative);
             matrices[1] = Cow::Owned(matrices[1].map(|entry| -entry));
         }
-        let most_levels = if self.frozen { usize::MAX } else { self.terms.len() - 1 };
+        let most_levels = self.most_levels;
         let recipe = Recipe { options, route, derivative, most_levels, pivot_orders };
         Some(Levels::build(matrices, &recipe).0).filter(Levels::has_ended)
     }

@@ -43,6 +43,8 @@ pub(super) struct Iterate<'a> {
     /// The chain of points near this one, and this one's splitting.
     pub chain: LocalChain,
     splitting: Option<Splitting>,
+    /// The unknowns at which the chain was last found to be [plain](is_plain).
+    plain_at: Option<Vec<f64>>,
     /// The level whose rank differs between this point and those near it.
     pub critical_level: Option<usize>,
     pub array: DerivativeArray,
@@ -68,7 +70,12 @@ impl<'a> Iterate<'a> {
     ) -> Result<Self, DecoupleError> {
         let series =
             DenseMatrix::from_fn(start.len(), 2, |j, k| if k == 0 { start[j] } else { 0.0 });
-        let chain = nearby_chain(dae, t, options, &series, &mut random)?;
+        let own = (!dae.form().linear && dae.form().has_constant_leading_term())
+            .then(|| chain_along(dae, Path::new(t, &series).on(&options.piece), options));
+        let own = own.and_then(Result::ok).filter(|own| is_plain(dae, own));
+        let (splitting, plain_at) =
+            (own.as_ref().and_then(LocalChain::splitting), own.as_ref().map(|_| start.to_vec()));
+        let chain = own.map_or_else(|| nearby_chain(dae, t, options, &series, &mut random), Ok)?;
         let array = DerivativeArray::new(dae, Path::new(t, &series).on(&options.piece))?;
         let sizes = start.iter().map(|x| x.abs()).collect();
         let (residual, critical_level) = ((0, f64::INFINITY), None);
@@ -79,7 +86,8 @@ impl<'a> Iterate<'a> {
             series,
             sizes,
             chain,
-            splitting: None,
+            splitting,
+            plain_at,
             critical_level,
             array,
             selection: None,
@@ -102,7 +110,12 @@ impl<'a> Iterate<'a> {
     /// Analyses the iterate, and fits the array to the index of the points near it.
     fn analyse(&mut self) -> Result<(), DecoupleError> {
         let is_linear = self.dae.form().linear;
-        if is_linear && self.splitting.is_some() {
+        let is_same = |(a, b): (&f64, &f64)| (a - b).abs() <= ROUNDING * a.abs();
+        let is_known = self
+            .plain_at
+            .as_ref()
+            .is_some_and(|x| x.iter().zip(self.series.column(0)).all(is_same));
+        if (is_linear && self.splitting.is_some()) || is_known {
             return self.fit_array();
         }
         let own = if is_linear {
@@ -120,8 +133,12 @@ impl<'a> Iterate<'a> {
         let index = usual.index().ok_or_else(|| DecoupleError::irregular(usual, self.t))?;
         let agreed = ranks.iter().zip(usual.ranks()).take_while(|(a, b)| a == b).count();
         self.critical_level = (ranks != usual.ranks()).then_some(agreed.min(index));
-        self.splitting =
-            own.ok().filter(|_| self.critical_level.is_none()).and_then(|own| own.splitting());
+        let own = own.ok().filter(|_| self.critical_level.is_none());
+        self.plain_at = own
+            .as_ref()
+            .filter(|own| is_plain(self.dae, own))
+            .map(|_| self.series.column(0).to_vec());
+        self.splitting = own.and_then(|own| own.splitting());
         self.fit_array()
     }
 
@@ -332,6 +349,13 @@ impl<'a> Iterate<'a> {
         self.series = start;
         None
     }
+}
+
+/// Whether a chain holds for the points near its own, and whatever the derivatives are: it does if the
+/// leading term is constant and the index is at most 1.
+fn is_plain(dae: &dyn Dae, chain: &LocalChain) -> bool {
+    dae.form().has_constant_leading_term()
+        && chain.structure().index().is_some_and(|index| index <= 1)
 }
 
 fn chain_along(

@@ -1,7 +1,7 @@
 //! Compiled expressions.
 
 use super::graph::Entry;
-use super::{Op, series};
+use super::{Node, Op, series};
 
 /// A flat program that computes some nodes of a [`Graph`](super::Graph).
 ///
@@ -24,13 +24,22 @@ impl Tape {
     /// If a variable is missing, or `out` has not one place for each output.
     pub fn evaluate_into(&self, variables: &[f64], out: &mut [f64], scratch: &mut Vec<f64>) {
         assert_eq!(out.len(), self.outputs.len(), "one place for each output");
-        scratch.clear();
-        for step in &self.steps {
-            scratch.push(match *step {
+        if scratch.len() < self.steps.len() {
+            scratch.resize(self.steps.len(), 0.0);
+        }
+        let scratch = &mut scratch[..self.steps.len()];
+        for (k, step) in self.steps.iter().enumerate() {
+            let at = |slot: Node| scratch[slot.0 as usize];
+            scratch[k] = match *step {
                 Entry::Constant(bits) => f64::from_bits(bits),
                 Entry::Variable(number) => variables[number],
-                Entry::Apply(op, slots) => op.evaluate(slots.map(|slot| scratch[slot.0 as usize])),
-            });
+                // Most steps are these, and they need no call.
+                Entry::Apply(Op::Add, [a, b, _]) => at(a) + at(b),
+                Entry::Apply(Op::Sub, [a, b, _]) => at(a) - at(b),
+                Entry::Apply(Op::Mul, [a, b, _]) => at(a) * at(b),
+                Entry::Apply(Op::Div, [a, b, _]) => at(a) / at(b),
+                Entry::Apply(op, slots) => op.evaluate(slots.map(at)),
+            };
         }
         out.iter_mut().zip(&self.outputs).for_each(|(out, &slot)| *out = scratch[slot]);
     }
