@@ -11,6 +11,9 @@ use crate::analysis::{Analyser, Analysis};
 use crate::problem::{POINTS, Work, small};
 use crate::run::{Contender, Run};
 
+/// A contender that needs more seconds than this for a small problem tries no tighter tolerance.
+const PATIENCE: f64 = 1.5;
+
 /// What a child process is to measure.
 #[derive(Serialize, Deserialize)]
 pub enum Task {
@@ -196,7 +199,12 @@ impl Race {
             let error = self.attempt(contender, rtol);
             met = if error.is_some_and(|error| error <= target) { met + 1 } else { 0 };
             failures += usize::from(error.is_none());
-            if met > usize::from(is_small) || (failures > 1 && !is_small) {
+            let is_hopeless = if is_small {
+                self.attempts[self.attempts.len() - 1].run.seconds > PATIENCE
+            } else {
+                failures > 1
+            };
+            if met > usize::from(is_small) || is_hopeless {
                 break;
             }
             // A long run is not repeated at a tolerance that is sure to fall short.

@@ -121,7 +121,8 @@ impl Shared<'_> {
         shift: f64,
     ) -> (usize, f64) {
         let whole = self.weights.error(error);
-        if self.settings.index < 2 {
+        if self.settings.index < 2 || (self.settings.index == 2 && !self.weights.excuses_charges())
+        {
             return whole;
         }
         for _ in 0..self.settings.index {

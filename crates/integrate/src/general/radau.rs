@@ -26,7 +26,7 @@ struct Polynomial {
 }
 
 pub struct Radau {
-    tableau: Tableau,
+    tableau: &'static Tableau,
     matrices: Vec<Shifted>,
     /// The step for which the matrices are factored, if they are.
     factored: Option<f64>,
@@ -53,7 +53,7 @@ pub struct Radau {
 
 impl Radau {
     pub fn new(stages: usize, order: usize, charges: usize) -> Self {
-        let tableau = Tableau::new(stages);
+        let tableau = Tableau::of(stages);
         let (vector, stagewise) = (vec![0.0; order], DenseMatrix::zeros(order, stages));
         let charge_changes = DenseMatrix::zeros(charges, stages);
         let last = Polynomial {

@@ -1,5 +1,7 @@
 //! The coefficients of the Radau IIA methods, computed from their definition.
 
+use std::sync::OnceLock;
+
 use num_complex::Complex64;
 use tractable_linalg::{DenseMatrix, Factor, Solve};
 
@@ -20,7 +22,13 @@ pub struct Tableau {
 
 impl Tableau {
     /// The method with an odd number of stages, whose order is `2 stages - 1`.
-    pub fn new(stages: usize) -> Self {
+    pub fn of(stages: usize) -> &'static Self {
+        static KNOWN: [OnceLock<Tableau>; MOST_STAGES + 1] =
+            [const { OnceLock::new() }; MOST_STAGES + 1];
+        KNOWN[stages].get_or_init(|| Self::new(stages))
+    }
+
+    fn new(stages: usize) -> Self {
         let nodes = nodes(stages);
         let slopes: Vec<_> =
             nodes.iter().map(|&node| basis(&nodes, node)[1][..stages].to_vec()).collect();

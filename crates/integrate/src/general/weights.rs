@@ -100,6 +100,12 @@ impl Weights {
         }
     }
 
+    /// Whether an unknown of higher index is held by a charge. If none is, the others show the whole
+    /// dynamic part.
+    pub fn excuses_charges(&self) -> bool {
+        self.dependent.iter().any(|&(j, _)| self.own_peaks[j].is_finite())
+    }
+
     /// The size of a correction.
     pub fn correction(&self, change: &[f64]) -> f64 {
         largest(change, &self.of_corrections).1

@@ -1,5 +1,6 @@
 //! The stepper for linear systems with constant coefficients.
 
+mod constraints;
 mod control;
 mod fit;
 mod ladder;
@@ -10,7 +11,7 @@ mod tolerance;
 
 use std::ops::RangeInclusive;
 
-use tractable_decouple::{Decoupling, Workspace};
+use tractable_decouple::Decoupling;
 use tractable_model::LinearSystem;
 
 use crate::options::require;
@@ -18,6 +19,7 @@ use crate::stepper::resolution;
 use crate::{
     Checkpoint, Choice, Formulation, IntegrateError, Method, Options, Stats, Stepper, Stop, Warning,
 };
+use constraints::Constraints;
 use control::{Control, Plan};
 use ladder::{Form, Ladder};
 use sources::{Misfit, Sources, StepSources};
@@ -94,22 +96,6 @@ struct LastStep {
     worst: usize,
 }
 
-/// The decoupling, with room for the shapes' derivatives that it is applied to.
-struct Constraints {
-    decoupling: Decoupling,
-    derivatives: Vec<Vec<f64>>,
-    workspace: Workspace,
-}
-
-impl Constraints {
-    fn impose(&mut self, x: &mut [f64], sources: &Sources, stats: &mut Stats) {
-        let add_source =
-            |k: usize, q: &mut [f64]| sources.matrix().apply_add(1.0, &self.derivatives[k], q);
-        self.decoupling.make_consistent(x, add_source, &mut self.workspace);
-        stats.solves += self.decoupling.index();
-    }
-}
-
 impl LinearStepper {
     /// Starts at the beginning of `span`, from the consistent value nearest the options' guess.
     /// `decoupling` must be that of the system's pencil.
@@ -146,11 +132,7 @@ impl LinearStepper {
             stop: None,
             stopped_at: None,
             sources,
-            constraints: Constraints {
-                decoupling: decoupling.clone(),
-                derivatives: vec![vec![0.0; shapes]; index],
-                workspace: Workspace::default(),
-            },
+            constraints: Constraints::new(decoupling, shapes),
             ladder: Ladder::new(decoupling),
             control: Control::new(end - start),
             tolerance: Tolerance::new(system, options),
@@ -357,7 +339,9 @@ impl LinearStepper {
             || (self.ladder.form() == Form::Reduced && self.constraints.decoupling.index() > 1);
         self.stopped_at = self.early_stop().filter(|_| plan.reaches_corner);
         if plan.reaches_corner && self.stopped_at.is_none() {
-            unsettled |= self.sources.cross_corner(&self.system, &mut self.warnings);
+            self.sources.cross_corner(&self.system, &mut self.warnings);
+            unsettled = unsettled
+                || !self.constraints.jump(&mut self.state, &self.sources, &mut self.stats);
             (self.offset, self.steps_since_corner) = (0.0, 0);
         }
         self.tolerance.follow_run(self.steps_since_corner);

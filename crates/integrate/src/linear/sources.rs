@@ -24,6 +24,8 @@ pub struct Sources {
     horizon: f64,
     left: Vec<f64>,
     right: Vec<f64>,
+    /// The shape, the derivative and the size of each jump at the last corner that the solution feels.
+    pub jumps: Vec<(usize, usize, f64)>,
 }
 
 struct Shape {
@@ -80,6 +82,7 @@ impl Sources {
             horizon,
             left: vec![0.0; length],
             right: vec![0.0; length],
+            jumps: Vec::new(),
         };
         sources.open_segment();
         sources
@@ -129,15 +132,15 @@ impl Sources {
         }
     }
 
-    /// Moves on to the next segment, and says whether that makes the solution jump.
-    pub fn cross_corner(&mut self, system: &LinearSystem, warnings: &mut Vec<Warning>) -> bool {
+    /// Moves on to the next segment, and notes the jumps.
+    pub fn cross_corner(&mut self, system: &LinearSystem, warnings: &mut Vec<Warning>) {
         let before = self.within();
         let reached = self.end + resolution(self.end);
         self.shapes.iter_mut().for_each(|shape| shape.note_corners_until(reached));
         self.open_segment();
         let (t, after) = (self.start, self.within());
-        let mut jumps = false;
-        for shape in &mut self.shapes {
+        self.jumps.clear();
+        for (place, shape) in self.shapes.iter_mut().enumerate() {
             let (left, right) =
                 (&mut self.left[..shape.order + 2], &mut self.right[..shape.order + 2]);
             shape.waveform.derivatives_into(t, before, left);
@@ -155,7 +158,7 @@ impl Sources {
             }
             let jump = |&k: &usize| (left[k] - right[k]).abs() > noise(k).min(f64::MAX);
             let Some(order) = (0..=shape.order).find(jump) else { continue };
-            jumps = true;
+            self.jumps.extend((order..=shape.order).map(|k| (place, k, right[k] - left[k])));
             for &(input, highest) in &shape.members {
                 if order < highest && highest <= shape.warned {
                     let input = system.inputs()[input].name.clone();
@@ -164,7 +167,6 @@ impl Sources {
             }
             shape.warned = shape.warned.min(order);
         }
-        jumps
     }
 
     /// Fits polynomials in the share of a step that begins `offset` into the segment.
