@@ -1,4 +1,4 @@
-//! The papers' examples, as corrected in docs/methods.md.
+//! The papers' examples, as corrected in docs/papers.md.
 
 use tractable_linalg::SparseMatrix;
 use tractable_model::{Equations, Real, Symbol};

@@ -182,7 +182,7 @@ impl Rest<'_> {
         is_finite.then(|| RegularPart::new(&slopes.map(Tracked::from_f64)).ok())?
     }
 
-    /// Newton's iteration, damped until the next correction is shorter (Deuflhard 2004, section 3.3).
+    /// Newton's iteration, damped until the next correction is shorter.
     fn iterate(&mut self) {
         for round in 0..300 {
             let Some(factors) = self.factors() else { break };

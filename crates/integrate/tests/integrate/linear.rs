@@ -259,3 +259,29 @@ fn a_large_unknown_does_not_blur_a_small_oscillation() {
     let solution = simulate(&system, 0.0..=50.0, &options).unwrap();
     assert!(largest_error(&solution, 0, |t| 1e-4 * t.cos()) < 5e-5 * 1e-4);
 }
+
+#[test]
+fn a_large_system_follows_jumps_that_repeat() {
+    // Many pairs x' = y, x = u, for which y is the slope of a triangle wave.
+    let (pairs, order) = (600, 1200);
+    let leading =
+        SparseMatrix::assemble(order, order, |add| (0..pairs).for_each(|k| add(k, k, 1.0)));
+    let trailing = SparseMatrix::assemble(order, order, |add| {
+        for k in 0..pairs {
+            add(k, pairs + k, -1.0);
+            add(pairs + k, k, 1.0);
+        }
+    });
+    let triangle = |peak: f64| {
+        polyline([(0.0, 0.0), (1.0, peak), (2.0, 0.0), (3.0, peak), (4.0, 0.0), (5.0, peak)])
+    };
+    let system = driven(
+        Pencil::new(leading, trailing).unwrap(),
+        &[(pairs, triangle(2.0)), (order - 1, triangle(-3.0))],
+    );
+    let solution =
+        simulate(&system, 0.0..=4.5, &Options::default().with_output(Output::Points(19))).unwrap();
+    let sign = |t: f64| if t % 2.0 < 1.0 { 1.0 } else { -1.0 };
+    assert!(largest_error(&solution, pairs, |t| 2.0 * sign(t)) < 1e-12);
+    assert!(largest_error(&solution, order - 1, |t| -3.0 * sign(t)) < 1e-12);
+}

@@ -1,5 +1,4 @@
-//! Real logarithms and exponentials of small matrices, by scaling and squaring (Higham 2008, chapters
-//! 10 and 11).
+//! Real logarithms and exponentials of small matrices, by scaling and squaring.
 
 use std::f64::consts::PI;
 
