@@ -4,6 +4,10 @@ use tractable_linalg::{RankScalar, SparseMatrix, Tracked};
 
 use crate::exchange::step::Step;
 
+/// Beside a vector's entry 1, no choice of units makes a smaller entry count. Along a ladder they would
+/// fade into underflow, and spoil the scaling of every matrix that holds them.
+const FADED: f64 = 1e-45;
+
 /// The subspace `N = N₀ + … + N_(μ-1)` at one time, and coordinates of what is left beside it.
 ///
 /// `N` does not depend on the projectors. A solution is fixed by its initial value modulo `N`.
@@ -22,7 +26,9 @@ pub struct Splitting {
 impl Splitting {
     pub(crate) fn new(order: usize, steps: &[Step]) -> Self {
         let one = num_traits::one::<Tracked>();
-        let rounded = |entry: Tracked| (!entry.is_negligible()).then(|| entry.value());
+        let rounded = |entry: Tracked| {
+            Some(entry.value()).filter(|value| !entry.is_negligible() && value.abs() > FADED)
+        };
         let mut is_kept = vec![true; order];
         let (mut vectors, mut projector) = (Vec::new(), SparseMatrix::identity(order));
         for step in steps {

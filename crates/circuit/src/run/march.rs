@@ -177,6 +177,7 @@ impl March {
                     | Factor { .. }
                     | Overflow { .. }
                     | Start(_)
+                    | Restart { .. }
             );
             return is_stuck.then(|| self.leap()).flatten().ok_or(error);
         }

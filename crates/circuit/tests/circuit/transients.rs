@@ -254,3 +254,31 @@ fn ltspices_parasitics_are_elements() {
     let run = simulate("V1 a 0 0 | C1 a 0 1 Lser=4 IC=1 | .tran 0.1 9 uic");
     assert_curve(&run, "i(v1)", |t| 0.5 * (t / 2.0).sin());
 }
+
+/// The coupling through the gates fades by a factor a stage, which once spoiled the restart's pivots.
+#[test]
+fn a_long_chain_of_inverters_passes_the_corners_of_its_clock() {
+    let last_of = |stages: usize| {
+        let stage = |k: usize| {
+            format!(
+                "MP{k} n{k} n{0} vdd vdd p w=4u l=1u\nMN{k} n{k} n{0} 0 0 n w=2u l=1u\nC{k} n{k} 0 20f\n",
+                k - 1
+            )
+        };
+        let netlist = format!(
+            "Chain\n.model n nmos vto=0.7 kp=110u cgso=0.3n cgdo=0.3n\n.model p pmos vto=-0.7 kp=50u cgso=0.3n cgdo=0.3n\n\
+             VDD vdd 0 3.3\nVIN n0 0 PULSE(0 3.3 0.5n 0.2n)\n{}.tran 10p 0.9n\n.print tran v(n3)\n.end",
+            (1..=stages).map(stage).collect::<String>()
+        );
+        tractable_circuit::Circuit::parse(&netlist)
+            .unwrap()
+            .simulate()
+            .unwrap()
+            .solution
+            .curves
+            .remove(0)
+    };
+    // The edge has not come near the end of either chain.
+    let (long, short) = (last_of(400), last_of(20));
+    assert!(long.iter().zip(&short).all(|(a, b)| (a - b).abs() < 1e-2) && long[0] - long[90] > 3.0);
+}

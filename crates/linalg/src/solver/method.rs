@@ -8,6 +8,7 @@ use super::blocks::ordered_blocks;
 use super::fixed::{FixedLdu, FixedPlan, Pivots};
 use super::lists::Lists;
 use super::pivoted::PivotedLu;
+use super::scaling::{Equilibration, power_of_two};
 use super::trial::Trial;
 use crate::{FactorError, SparseMatrix};
 
@@ -107,20 +108,28 @@ fn fixed(trial: &Trial, plan: &Arc<FixedPlan>) -> Result<Option<Tried>, FactorEr
 }
 
 fn pivoted(trial: &Trial, blocks: &Lists, assignment: &Assignment) -> Result<Tried, FactorError> {
-    let attempt = |threshold| {
+    let attempt = |assignment: &Assignment, threshold| {
         let lu = PivotedLu::new(trial.matrix, blocks, assignment, threshold)?;
         Ok(Tried::new(Method::Pivoted(lu), trial))
     };
-    let [loose, strict] = THRESHOLDS;
-    match attempt(loose) {
+    let better = |first: Result<Tried, FactorError>,
+                  next: &dyn Fn() -> Result<Tried, FactorError>| match first {
         Ok(first) if first.is_good() => Ok(first),
-        Ok(first) => Ok(attempt(strict)
+        Ok(first) => Ok(next()
             .ok()
             .filter(|next| next.refined_error <= first.refined_error.max(STABLE))
             .unwrap_or(first)),
-        Err(FactorError::Singular { .. }) => attempt(strict),
+        Err(FactorError::Singular { .. }) => next(),
         Err(error) => Err(error),
-    }
+    };
+    let [loose, strict] = THRESHOLDS;
+    let matched = better(attempt(assignment, loose), &|| attempt(assignment, strict));
+    // Entries that decay along a path drive the matching's scales out of range.
+    better(matched, &|| {
+        let row_scales =
+            Equilibration::new(trial.matrix).rows.into_iter().map(power_of_two).collect();
+        attempt(&Assignment { row_of: assignment.row_of.clone(), row_scales }, strict)
+    })
 }
 
 impl Method {
