@@ -27,7 +27,7 @@ struct Arguments {
     /// Run only the benchmarks whose name contains this; may be repeated
     #[arg(long, value_name = "TEXT")]
     only: Vec<String>,
-    /// Leave out the peers whose name contains this; may be repeated
+    /// Leave out the peers whose name begins with this; may be repeated
     #[arg(long, value_name = "TEXT")]
     without: Vec<String>,
     /// The threads that Tractable may use [default: one for each core]
@@ -154,7 +154,7 @@ fn main() -> Result<ExitCode> {
         !arguments
             .without
             .iter()
-            .any(|text| peer.to_string().to_lowercase().contains(&text.to_lowercase()))
+            .any(|text| peer.to_string().to_lowercase().starts_with(&text.to_lowercase()))
     });
     peers.retain(|peer| {
         peer.missing().inspect(|what| eprintln!("{peer} is skipped: it needs {what}.")).is_none()

@@ -54,10 +54,19 @@ pub fn small(name: &str) -> Result<(EquationFile, Option<Vec<f64>>)> {
     }
 }
 
-/// An even sample of a netlist's outputs, among the sums of unknowns.
+/// An even sample of a netlist's outputs, among the sums of unknowns. If it prints too few to judge a
+/// run by, the sample is of its nodes.
 pub fn probes(circuit: &Circuit) -> Vec<Probe> {
     let printed = circuit.printed();
-    let names = printed.names().iter().step_by(printed.names().len().div_ceil(MOST_PROBES).max(1));
+    let mut names: Vec<_> = printed.names().iter().collect();
+    if names.len() < 4 {
+        names = circuit
+            .unknowns()
+            .iter()
+            .filter(|name| name.starts_with("v(") && !name.contains('#'))
+            .collect();
+    }
+    let names = names.iter().step_by(names.len().div_ceil(MOST_PROBES).max(1));
     let probes = names.filter_map(|name| circuit.probe(name).ok());
     probes.filter(|probe| probe.derivatives.is_empty() && probe.inputs.is_empty()).collect()
 }

@@ -192,7 +192,7 @@ impl Race {
             return;
         }
         let (mut met, mut failures, mut most) = (0, 0, 1.0);
-        for rtol in ladder(first, if is_small { 13 } else { 8 }) {
+        for rtol in ladder(first, if is_small { 13 } else { 7 }) {
             if rtol > most {
                 continue;
             }

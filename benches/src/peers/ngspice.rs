@@ -35,10 +35,12 @@ pub fn solve(path: &Path, rtol: f64) -> Result<Run> {
     let names: Vec<_> = probes(&circuit).into_iter().map(|probe| probe.name).collect();
     let (stop, names) = (stop_time(&circuit)?, names.join(" "));
     let uic = if circuit.transient().is_some_and(|card| card.uic) { "uic" } else { "" };
+    // The outputs' spacing must not limit its steps more than the netlist's own card would.
+    let longest = circuit.transient().and_then(|card| card.step).unwrap_or(stop).min(stop / 50.0);
     let [input, table, log] =
         ["deck.cir", "out.txt", "log.txt"].map(|name| folder.path().join(name));
     deck += &format!(
-        ".options reltol={rtol:e} noinit\n.control\nsave {names}\ntran {:e} {stop:e} {uic}\nrusage all\nlinearize\n\
+        ".options reltol={rtol:e} noinit\n.control\nsave {names}\ntran {:e} {stop:e} 0 {longest:e} {uic}\nrusage all\nlinearize\n\
          set wr_singlescale\nwrdata {} {names}\nquit\n.endc\n.end\n",
         stop / (POINTS - 1) as f64,
         table.display()
