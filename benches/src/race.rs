@@ -14,6 +14,9 @@ use crate::run::{Contender, Run};
 /// A contender that needs more seconds than this for a small problem tries no tighter tolerance.
 const PATIENCE: f64 = 1.5;
 
+/// No comparison is made at a larger error than this.
+const USELESS: f64 = 1e-2;
+
 /// What a child process is to measure.
 #[derive(Serialize, Deserialize)]
 pub enum Task {
@@ -96,8 +99,8 @@ pub struct Race {
 }
 
 /// Tolerances that fall by half a decade, from `10^-first` to `10^-last`.
-fn ladder(first: i32, last: i32) -> impl Iterator<Item = f64> {
-    (2 * first..=2 * last).map(|k| 10f64.powf(-0.5 * f64::from(k)))
+fn ladder(first: f64, last: i32) -> impl Iterator<Item = f64> {
+    ((2.0 * first) as i32..=2 * last).map(|k| 10f64.powf(-0.5 * f64::from(k)))
 }
 
 impl Race {
@@ -122,26 +125,26 @@ impl Race {
                     None => (tight(1e-13)?, "Tractable at 1e-13"),
                 };
                 let measure = format!("the largest relative one at the end, against {source}");
-                (reference, measure, vec![1e-4, 1e-7], vec![Ida, Diffsol, DiffsolEsdirk], 2)
+                (reference, measure, vec![1e-4, 1e-7], vec![Ida, Diffsol, DiffsolEsdirk], 2.0)
             }
             Work::Reaction(_) => (
                 tight(1e-9)?,
                 "the largest at the end, against Tractable at 1e-9".into(),
                 vec![1e-5],
                 vec![Ida, Diffsol],
-                4,
+                3.0,
             ),
             Work::Netlist(path) if is_linear(path)? => (
                 tight(1e-9)?,
                 "the largest in any output, against Tractable at 1e-9".into(),
                 vec![],
                 vec![Trapezoidal, Ida],
-                3,
+                3.0,
             ),
             Work::Netlist(_) => {
                 let measure =
-                    "the root mean square over the largest swing, against Tractable at 1e-7";
-                (tight(1e-7)?, measure.into(), vec![], vec![Ngspice], 2)
+                    "the root mean square over the largest swing, against Tractable at 1e-6";
+                (tight(1e-6)?, measure.into(), vec![], vec![Ngspice], 1.5)
             }
         };
         let is_digital = peers == [Ngspice];
@@ -155,12 +158,21 @@ impl Race {
             is_digital,
         };
 
-        // Without a target, the first peer sets it: at its default tolerance, if it has one.
-        let mut peers = peers.into_iter().filter(|&peer| wanted(peer)).peekable();
+        // Without a target, the first peer sets it: at its default tolerance, if that is of any use.
+        let mut peers: Vec<_> = peers.into_iter().filter(|&peer| wanted(peer)).collect();
         if race.targets.is_empty() {
-            let error =
-                peers.next_if(|&peer| peer != Ida).and_then(|peer| race.attempt(peer, 1e-3));
-            race.targets.push(error.unwrap_or(1e-4));
+            let error = peers
+                .first()
+                .filter(|&&peer| peer != Ida)
+                .and_then(|&peer| race.attempt(peer, 1e-3));
+            race.targets.push(error.map_or(1e-4, |error| error.clamp(1e-8, USELESS)));
+            peers.retain(|&peer| {
+                peer == Ida || (peer == Ngspice && error.is_some_and(|error| error > USELESS))
+            });
+            if peers == [Ngspice] {
+                race.climb(Ngspice, 3.5);
+                peers.clear();
+            }
         }
         let ours = threads.iter().take(if matches!(race.work, Work::Small(_)) { 1 } else { 2 });
         for contender in ours.map(|&count| Tractable(count)).chain(peers) {
@@ -181,7 +193,7 @@ impl Race {
 
     /// Tightens the tolerance until the last target is met: by a small problem twice in a row, since
     /// its few errors can cancel by luck.
-    fn climb(&mut self, contender: Contender, first: i32) {
+    fn climb(&mut self, contender: Contender, first: f64) {
         let (target, is_small) =
             (self.targets[self.targets.len() - 1], matches!(self.work, Work::Small(_)));
         // The same steps are taken on any number of threads.
@@ -209,7 +221,7 @@ impl Race {
             }
             // A long run is not repeated at a tolerance that is sure to fall short.
             most = error
-                .filter(|_| !is_small)
+                .filter(|_| !is_small && !self.is_digital)
                 .map_or(1.0, |error| (5.0 * rtol * target / error).max(1e-2 * rtol));
         }
     }

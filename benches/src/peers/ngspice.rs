@@ -37,6 +37,8 @@ pub fn solve(path: &Path, rtol: f64) -> Result<Run> {
     let uic = if circuit.transient().is_some_and(|card| card.uic) { "uic" } else { "" };
     // The outputs' spacing must not limit its steps more than the netlist's own card would.
     let longest = circuit.transient().and_then(|card| card.step).unwrap_or(stop).min(stop / 50.0);
+    // Its error control alone does not bound the drift of edges, so the limit falls with the tolerance.
+    let longest = longest * (rtol / 1e-3).sqrt().min(1.0);
     let [input, table, log] =
         ["deck.cir", "out.txt", "log.txt"].map(|name| folder.path().join(name));
     deck += &format!(

@@ -278,7 +278,10 @@ fn a_long_chain_of_inverters_passes_the_corners_of_its_clock() {
             .curves
             .remove(0)
     };
-    // The edge has not come near the end of either chain.
+    // The edge has not come near the end of either chain. The last value is that of ngspice 39.
     let (long, short) = (last_of(400), last_of(20));
-    assert!(long.iter().zip(&short).all(|(a, b)| (a - b).abs() < 1e-2) && long[0] - long[90] > 3.0);
+    assert!(
+        long.iter().zip(&short).all(|(a, b)| (a - b).abs() < 1e-3)
+            && (long[90] - 2.7152).abs() < 3e-3
+    );
 }
