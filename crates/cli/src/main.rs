@@ -26,22 +26,26 @@ use arguments::{Arguments, Command};
 use failure::Failure;
 use report::Console;
 
+/// As much as a main thread has.
+const STACK: usize = 8 << 20;
+
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     let console = Console { json: arguments.json };
-    match run(&arguments, console) {
+    match start(&arguments).and_then(|()| rayon::scope(|_| run(&arguments, console))) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => failure.report(console),
     }
 }
 
+/// Starts the threads. The command runs on one of them, since only then do large solves share their work.
+fn start(arguments: &Arguments) -> Result<(), Failure> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, Into::into));
+    let started = pool.stack_size(STACK).build_global();
+    started.map_err(|error| Failure::computation(format!("cannot start the threads: {error}")))
+}
+
 fn run(arguments: &Arguments, console: Console) -> Result<(), Failure> {
-    if let Some(threads) = arguments.threads {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
-        pool.build_global().map_err(|error| {
-            Failure::computation(format!("cannot start {threads} threads: {error}"))
-        })?;
-    }
     match &arguments.command {
         Command::Analyze(arguments) => analyze::run(arguments, console),
         Command::Decouple(arguments) => decouple::run(arguments, console),

@@ -100,8 +100,9 @@ impl CoreFactors {
     }
 }
 
+/// From outside rayon's pool, handing the work over and waiting for it costs more than it saves.
 fn both(first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
-    if rayon::current_num_threads() > 1 {
+    if rayon::current_thread_index().is_some() {
         rayon::join(first, second);
     } else {
         first();
