@@ -21,7 +21,7 @@ use tractable_benches::{analysis, general};
 struct Arguments {
     /// Netlists of your own, in place of the built-in problems
     netlists: Vec<PathBuf>,
-    /// Add problems of up to a million unknowns, and IDA on large circuits; this takes about half an hour
+    /// Add problems of up to a million unknowns, and IDA on large circuits; IDA then takes hours
     #[arg(long)]
     full: bool,
     /// Run only the benchmarks whose name contains this; may be repeated
@@ -57,7 +57,7 @@ enum Netlist {
 fn benchmarks(arguments: &Arguments) -> Vec<(String, Benchmark)> {
     let grid = |side, index| Grid { side, index };
     let mut transients =
-        vec![grid(100, 1), grid(100, 2), Ladder { sections: 3000 }, Inverters { stages: 100 }];
+        vec![grid(40, 1), grid(40, 2), Ladder { sections: 500 }, Inverters { stages: 100 }];
     let (mut analyses, mut sides) = (vec![grid(24, 2), grid(316, 2)], vec![70]);
     if arguments.full {
         transients.extend([

@@ -12,10 +12,13 @@ use crate::problem::{POINTS, Work, small};
 use crate::run::{Contender, Run};
 
 /// A contender that needs more seconds than this for a small problem tries no tighter tolerance.
-const PATIENCE: f64 = 1.5;
+const PATIENCE: f64 = 3.0;
 
 /// No comparison is made at a larger error than this.
 const USELESS: f64 = 1e-2;
+
+/// Linear circuits are also compared at this error, which is enough for a power grid.
+const COARSE: f64 = 1e-4;
 
 /// What a child process is to measure.
 #[derive(Serialize, Deserialize)]
@@ -36,7 +39,13 @@ impl Task {
         }
         Ok(match self {
             Self::Solve(work, contender, rtol) => {
-                let run = Run::new(work, *contender, *rtol)?;
+                let run = || Run::new(work, *contender, *rtol);
+                // Within the pool, as the command runs.
+                let run = if matches!(contender, Contender::Tractable(_)) {
+                    rayon::scope(|_| run())
+                } else {
+                    run()
+                }?;
                 ensure!(
                     run.values.iter().all(|value| value.is_finite()),
                     "the outputs are not finite"
@@ -128,18 +137,18 @@ impl Race {
                 (reference, measure, vec![1e-4, 1e-7], vec![Ida, Diffsol, DiffsolEsdirk], 2.0)
             }
             Work::Reaction(_) => (
-                tight(1e-9)?,
-                "the largest at the end, against Tractable at 1e-9".into(),
+                tight(1e-8)?,
+                "the largest at the end, against Tractable at 1e-8".into(),
                 vec![1e-5],
                 vec![Ida, Diffsol],
                 3.0,
             ),
             Work::Netlist(path) if is_linear(path)? => (
-                tight(1e-9)?,
-                "the largest in any output, against Tractable at 1e-9".into(),
+                tight(1e-7)?,
+                "the largest in any output, against Tractable at 1e-7".into(),
                 vec![],
                 vec![Trapezoidal, Ida],
-                3.0,
+                2.0,
             ),
             Work::Netlist(_) => {
                 let measure =
@@ -165,7 +174,10 @@ impl Race {
                 .first()
                 .filter(|&&peer| peer != Ida)
                 .and_then(|&peer| race.attempt(peer, 1e-3));
-            race.targets.push(error.map_or(1e-4, |error| error.clamp(1e-8, USELESS)));
+            race.targets.push(error.map_or(1e-4, |error| error.clamp(1e-7, USELESS)));
+            if !is_digital && race.targets[0] < COARSE {
+                race.targets.insert(0, COARSE);
+            }
             peers.retain(|&peer| {
                 peer == Ida || (peer == Ngspice && error.is_some_and(|error| error > USELESS))
             });
@@ -197,10 +209,13 @@ impl Race {
         let (target, is_small) =
             (self.targets[self.targets.len() - 1], matches!(self.work, Work::Small(_)));
         // The same steps are taken on any number of threads.
-        let known = matches!(contender, Contender::Tractable(_))
-            .then(|| self.fastest(|own| matches!(own, Contender::Tractable(_)), target));
-        if let Some(rtol) = known.flatten().map(|attempt| attempt.rtol) {
-            self.attempt(contender, rtol);
+        let is_ours = |own| matches!(own, Contender::Tractable(_));
+        let known =
+            self.targets.iter().filter_map(|&target| Some(self.fastest(is_ours, target)?.rtol));
+        let mut known: Vec<_> = known.filter(|_| is_ours(contender)).collect();
+        known.dedup();
+        if !known.is_empty() {
+            known.into_iter().for_each(|rtol| _ = self.attempt(contender, rtol));
             return;
         }
         let (mut met, mut failures, mut most) = (0, 0, 1.0);
@@ -220,9 +235,11 @@ impl Race {
                 break;
             }
             // A long run is not repeated at a tolerance that is sure to fall short.
-            most = error
-                .filter(|_| !is_small && !self.is_digital)
-                .map_or(1.0, |error| (5.0 * rtol * target / error).max(1e-2 * rtol));
+            most = error.filter(|_| !is_small && !self.is_digital).map_or(1.0, |error| {
+                let next =
+                    self.targets.iter().copied().find(|&next| next < error).unwrap_or(target);
+                (5.0 * rtol * next / error).max(1e-2 * rtol)
+            });
         }
     }
 
