@@ -27,6 +27,16 @@ struct Stop {
 /// The suggested moves ignore the constraints' curvature, and overshoot where the guess lies far
 /// from them. Extrapolation from the last few makes up for that.
 pub(super) fn approach(iterate: &mut Iterate, guess: &[f64]) -> Result<(), DecoupleError> {
+    // A guess that is consistent already needs no factorization to tell that it is the nearest.
+    if iterate
+        .series
+        .column(0)
+        .iter()
+        .zip(guess)
+        .all(|(x, guess)| (x - guess).abs() <= ARRIVED * guess.abs())
+    {
+        return Ok(());
+    }
     let Some(tangent) = tangent_at(iterate, guess) else { return Ok(()) };
     // The unknowns whose derivatives do not occur follow the others, and may be in any unit.
     let mut counts = vec![true; guess.len()];

@@ -20,7 +20,7 @@ const SMALL: usize = 64;
 /// ```
 ///
 /// # Errors
-/// As [`Factor::factor`].
+/// As [`Factor::factor`](crate::Factor::factor).
 pub fn renewable_factors(matrix: &SparseMatrix) -> Result<Box<dyn Refactor>, FactorError> {
     Ok(if matrix.rows() > SMALL {
         Box::new(SparseAnalysis::new(matrix)?.factor_for(matrix, Trust::InIterations)?)
