@@ -83,7 +83,9 @@ fn charge_step(
         return Ok((0.0, Vec::new()));
     }
 
-    let terms = Linearization::new(dae, along, 1, options.time_scale)?.into_terms();
+    // Only a second term tells a switch at this very time which way the path goes.
+    let count = if dae.series().is_some() { 2 } else { 1 };
+    let terms = Linearization::new(dae, along, count, options.time_scale)?.into_terms();
     let (outer, leading) =
         (terms[0].by_rates.map(|a| a.value()), terms[0].by_rates.multiply(&terms[0].of_charges));
     let pairs = || charges.iter().zip(now.column(0));
