@@ -41,7 +41,7 @@ impl Contender {
             Self::Diffsol | Self::DiffsolEsdirk if !cfg!(feature = "diffsol") => {
                 Some("the feature `diffsol`")
             }
-            Self::Ngspice if !ngspice::is_installed() => Some("ngspice"),
+            Self::Ngspice if !ngspice::is_installed() => Some("its program on the PATH"),
             _ => None,
         }
     }

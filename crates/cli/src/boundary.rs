@@ -152,6 +152,11 @@ impl Table {
         sections: Vec<String>,
     ) -> Result<(), Failure> {
         let Accuracy { error, drift, conditioning, steps, .. } = accuracy;
+        if error > 0.1 {
+            return Err(Failure::computation(
+                "the problem is too ill-conditioned: runs at different tolerances agree in no digit",
+            ).with_advice("a mode that grows needs a condition at the end towards which it grows"));
+        }
         keys["stats"] =
             json!({ "steps": steps, "error": error, "drift": drift, "conditioning": conditioning });
         let doubt = format!(

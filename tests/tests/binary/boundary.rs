@@ -80,3 +80,11 @@ fn a_control_may_start_at_rest() {
         assert!((cost(&format!("x' = u\ny = 3*x\ninit {start}")) - 1f64.tanh()).abs() < 1e-8);
     }
 }
+
+#[test]
+fn a_solution_without_a_right_digit_is_no_answer() {
+    let text = "var x\ntime 0, 1\nx' = 100*(x - sin(t)) + cos(t)\nbc x(0) = 0";
+    file(text).run("bvp m.dae").assert_fails(1, &["ill-conditioned"]);
+    let turned = file(&text.replace("x(0) = 0", "x(1) = sin(1)")).run("bvp m.dae --json").json();
+    assert!(largest_error(&turned, "x", f64::sin) < 1e-6);
+}
