@@ -152,9 +152,10 @@ impl Table {
         sections: Vec<String>,
     ) -> Result<(), Failure> {
         let Accuracy { error, drift, conditioning, steps, .. } = accuracy;
-        if error > 0.1 {
+        // Runs that stay this far apart share their rounding, so their distance no longer bounds the error.
+        if error > (30.0 * options.rtol).max(1e-3) {
             return Err(Failure::computation(
-                "the problem is too ill-conditioned: runs at different tolerances agree in no digit",
+                "the problem is too ill-conditioned: runs at tighter and tighter tolerances do not settle",
             ).with_advice("a mode that grows needs a condition at the end towards which it grows"));
         }
         keys["stats"] =
