@@ -169,13 +169,8 @@ impl Simulation {
         let order = dae.order();
         let all = || Probe::each(&(0..order).map(|j| dae.unknown_name(j)).collect());
         let probes = options.probes.clone().unwrap_or_else(all);
-        let fits = |probe: &Probe| {
-            probe.derivatives.is_empty()
-                && probe.inputs.is_empty()
-                && probe.unknowns.iter().all(|term| term.0 < order)
-        };
         require(
-            probes.iter().all(fits),
+            probes.iter().all(|probe| probe.sums_unknowns(order)),
             "a probe of this system",
             "must be a sum of its unknowns",
         )?;

@@ -166,6 +166,13 @@ impl Probe {
             && within(&self.inputs, system.inputs().len())
     }
 
+    /// Whether it is a sum of the first `order` unknowns alone, which any system can give.
+    pub fn sums_unknowns(&self, order: usize) -> bool {
+        self.derivatives.is_empty()
+            && self.inputs.is_empty()
+            && self.unknowns.iter().all(|term| term.0 < order)
+    }
+
     /// One probe for each of `names`, which reads the unknown at that position.
     pub fn each(names: &Names) -> Vec<Self> {
         names.iter().enumerate().map(|(k, name)| Self::new(name, [(k, 1.0)])).collect()

@@ -158,13 +158,8 @@ impl Regularization {
             "must be at least 1e-14 and below 1",
         )?;
         let probes = options.probes.clone().unwrap_or_else(|| Probe::each(self.unknowns()));
-        let fits = |probe: &Probe| {
-            probe.derivatives.is_empty()
-                && probe.inputs.is_empty()
-                && probe.unknowns.iter().all(|term| term.0 < order)
-        };
         require(
-            probes.iter().all(fits),
+            probes.iter().all(|probe| probe.sums_unknowns(order)),
             "a probe of this system",
             "must be a sum of its unknowns",
         )?;
