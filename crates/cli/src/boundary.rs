@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde_json::json;
 use tractable::formats::EquationFile;
+use tractable::integrate::Output;
 use tractable::model::{Names, Probe, listed};
 use tractable::transfer::{Accuracy, Condition, Options, Outcome, Solution, TransferError, solve};
 
@@ -111,12 +112,7 @@ impl Table {
         let mut seen = std::collections::HashSet::new();
         probes.retain(|probe| seen.insert(probe.name.clone()));
         let names: Names = probes.iter().map(|probe| &probe.name).collect();
-        let (start, end, last) =
-            (*span.start(), *span.end(), arguments.curves.points.unwrap_or(1001) - 1);
-        let times = (0..last)
-            .map(|k| start + (end - start) * k as f64 / last as f64)
-            .chain([end])
-            .collect();
+        let times = Output::Points(arguments.curves.points.unwrap_or(1001)).times(&span)?;
         let title = arguments.model.path.display().to_string();
         let curves = Curves::create(&arguments.curves, &title, names.clone(), span, console)?;
         Ok(Self { curves, names, probes, times })

@@ -273,8 +273,8 @@ fn first(system: &Equations, ends: [f64; 2], rows: &[Row]) -> Result<Transferred
 /// A size below that of what the right side adds to `δ`, if the system is not very stiff.
 fn forcing(system: &Equations, ends: [f64; 2], adjoint: &DenseMatrix) -> f64 {
     let (order, length) = (system.order(), ends[1] - ends[0]);
-    let zeros = vec![0.0; order.max(system.jacobian_patterns().of_charges.rows())];
     let charges = system.jacobian_patterns().of_charges.rows();
+    let zeros = vec![0.0; order.max(charges)];
     let mut residual = vec![0.0; order];
     let size_at = |k: usize| {
         let at = tractable_model::Point::new(

@@ -35,9 +35,9 @@ pub fn eigenvalues(
     finite: usize,
     zeros: usize,
 ) -> Result<Vec<Eigenvalue>, StabilityError> {
-    let (pencil, projector) = (decoupling.pencil(), decoupling.spectral_projector());
+    let pencil = decoupling.pencil();
     let project = |x: &[f64]| decoupling.spectral_projector().apply(x);
-    let order = projector.rows();
+    let order = pencil.order();
     let states = if held.len() == finite {
         held.to_vec()
     } else {
