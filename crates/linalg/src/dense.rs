@@ -79,6 +79,14 @@ impl<T: Copy> DenseMatrix<T> {
         DenseMatrix { rows: self.rows, columns: self.columns, values }
     }
 
+    /// A copy of these rows and columns.
+    ///
+    /// # Panics
+    /// If they reach beyond the matrix.
+    pub fn block(&self, rows: std::ops::Range<usize>, columns: std::ops::Range<usize>) -> Self {
+        Self::from_fn(rows.len(), columns.len(), |i, j| self[(rows.start + i, columns.start + j)])
+    }
+
     /// The transposed matrix.
     pub fn transpose(&self) -> Self {
         Self::from_fn(self.columns, self.rows, |i, j| self[(j, i)])

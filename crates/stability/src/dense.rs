@@ -1,7 +1,5 @@
 //! Small operations on dense vectors and matrices.
 
-use std::ops::Range;
-
 use tractable_linalg::{DenseMatrix, Factor, Operator, Solve};
 
 pub fn largest(x: &[f64]) -> f64 {
@@ -11,12 +9,6 @@ pub fn largest(x: &[f64]) -> f64 {
 /// `x + factor y`.
 pub fn moved(x: &[f64], factor: f64, y: &[f64]) -> Vec<f64> {
     x.iter().zip(y).map(|(x, y)| x + factor * y).collect()
-}
-
-pub fn block(matrix: &DenseMatrix, rows: Range<usize>, columns: Range<usize>) -> DenseMatrix {
-    DenseMatrix::from_fn(rows.len(), columns.len(), |i, j| {
-        matrix[(rows.start + i, columns.start + j)]
-    })
 }
 
 pub fn from_columns(rows: usize, columns: impl Iterator<Item = Vec<f64>>) -> DenseMatrix {

@@ -6,7 +6,7 @@ use tractable_transfer::Condition;
 
 use super::layer::Frame;
 use super::sampler::Sampler;
-use super::series::{Span, above, add, beside, block, column, invert, kernel, largest, map};
+use super::series::{Span, above, add, beside, column, invert, kernel, largest, map};
 use super::slow::{Local, Reduction};
 use crate::error::Result;
 use crate::term::Term;
@@ -41,7 +41,7 @@ impl Conditions {
         let (algebraic, eps) = (order - freedom, regularization.eps() / sampler.units.time);
         let at = sampler.coefficients(site, regularization.ranks.len() + 1)?;
         let frame = Frame::new(&at, &regularization.ranks).map_err(site.inaccurate())?;
-        let null_space = block(frame.unknowns.value(), 0..order, 0..algebraic);
+        let null_space = frame.unknowns.value().block(0..order, 0..algebraic);
 
         // The regularized system's consistent values are `offset + space z`.
         let sum =
@@ -53,16 +53,16 @@ impl Conditions {
             let closure = reduction.closure(&frame.last_coordinates(freedom)?)?;
             let offset =
                 reduction.solve(&closure, q, &DenseMatrix::zeros(freedom, 1)).value().clone();
-            Ok((block(&closure, 0..order, algebraic..order), offset))
+            Ok((closure.block(0..order, algebraic..order), offset))
         };
         let (space, offset) = consistent().map_err(site.inaccurate())?;
 
         let stated = balanced(sampler, problem);
-        let starts = block(&stated, 0..stated.rows(), 0..order);
+        let starts = stated.block(0..stated.rows(), 0..order);
         let is_algebraic = |k| (&rows(&starts, &[k]) * &null_space).max_abs() > INDEPENDENT;
         let mut kept: Vec<_> = (0..stated.rows()).collect();
         kept.sort_by_key(|&k| is_algebraic(k));
-        let seen = beside(&(&starts * &space), &block(&stated, 0..stated.rows(), order..2 * order))
+        let seen = beside(&(&starts * &space), &stated.block(0..stated.rows(), order..2 * order))
             .transpose();
         let (mut all, mut early) = (Span::default(), Span::default());
         kept.retain(|&k| all.take(seen.column(k), INDEPENDENT * largest(seen.column(k)).max(1.0)));
@@ -84,7 +84,7 @@ impl Conditions {
         let local = Local::new(sampler, site, highest + 1)?;
         let coordinates = frame.last_coordinates(slow).map_err(site.inaccurate())?;
         let closure = local.reduction.closure(&coordinates).map_err(site.inaccurate())?;
-        let unknowns = |term: &DenseMatrix| block(term, 0..order, 0..term.columns());
+        let unknowns = |term: &DenseMatrix| term.block(0..order, 0..term.columns());
         let linear: Vec<_> = local.linear(&coordinates, &closure).iter().map(unknowns).collect();
 
         // The guess decides the slow part that the stated rows leave open, and the layer the rest.
@@ -158,8 +158,8 @@ impl Conditions {
 
     fn solve(&self, eps: f64, space: &DenseMatrix, offset: &DenseMatrix) -> Result<Vec<f64>> {
         let (all, order, count) = (self.at(eps), space.rows(), space.columns());
-        let weights = block(&all, 0..count, 0..order);
-        let values = &block(&all, 0..count, 2 * order..2 * order + 1) - &(&weights * offset);
+        let weights = all.block(0..count, 0..order);
+        let values = &all.block(0..count, 2 * order..2 * order + 1) - &(&weights * offset);
         let inverse = invert(&(&weights * space)).map_err(|_| RegularizeError::Undetermined)?;
         Ok((offset + &(space * &(&inverse * &values))).values().to_vec())
     }

@@ -10,7 +10,7 @@ use super::layer::Fast;
 use super::matching::{Laurent, Matching, Rows, product, vector};
 use super::outer::{self, Joint, Outer, differentiation};
 use super::sampler::{Accuracy, Sampler};
-use super::series::{above, add, beside, block, largest};
+use super::series::{above, add, beside, largest};
 use super::slow::Terms;
 use super::table::{Sheet, tabulate};
 use crate::error::{Result, require};
@@ -219,15 +219,14 @@ fn equations(
 ) -> Rows {
     let (count, order) = (conditions[0].rows(), layer[0].rows());
     let part = |first| -> Terms {
-        conditions.iter().map(|term| block(term, 0..count, first..first + order)).collect()
+        conditions.iter().map(|term| term.block(0..count, first..first + order)).collect()
     };
     let ([before, ended], [after, started]) =
         (earlier.unknowns(earlier.ends()[1]), later.unknowns(later.ends()[0]));
     let mut rows = product(&part(0), layer, lowest, 1.0);
     let stacked =
         |(started, ended): (&DenseMatrix, &DenseMatrix)| above(started, ended).map(|entry| -entry);
-    let weights: Terms =
-        conditions.iter().map(|term| block(term, 0..count, 0..2 * order)).collect();
+    let weights: Terms = conditions.iter().map(|term| term.block(0..count, 0..2 * order)).collect();
     let mut rest =
         product(&weights, &started.iter().zip(&ended).map(stacked).collect::<Terms>(), 0, 0.0);
     for (i, row) in rest.iter_mut().enumerate() {

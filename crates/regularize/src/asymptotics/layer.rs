@@ -9,7 +9,7 @@ use tractable_linalg::{Complex64, DenseMatrix, FactorError, MatrixSeries};
 use super::laguerre::Decaying;
 use super::sampler::{Coefficients, Sampler, Site};
 use super::series::{
-    Span, above, beside, block, completion, inverse, invert, joined, kernel, map, operate, times,
+    Span, above, beside, completion, inverse, invert, joined, kernel, map, operate, times,
 };
 use crate::error::{Result, require};
 use crate::{Regularization, RegularizeError};
@@ -118,7 +118,7 @@ impl Frame {
             let (known, new) = (unknowns.columns(), order - rank);
             let others = MatrixSeries::constant(completion(unknowns.value()), count);
             let found = kernel(&joined(&times(a, &others), &equations), rank)?;
-            let basis = times(&others, &map(&found, |term| block(term, 0..order - known, 0..new)));
+            let basis = times(&others, &map(&found, |term| term.block(0..order - known, 0..new)));
             let sizes: Vec<_> =
                 (0..new).map(|j| super::series::largest(basis.value().column(j))).collect();
             let basis = map(&basis, |term| {
@@ -139,7 +139,7 @@ impl Frame {
     /// Rows that read the last `count` coordinates, and so vanish on the columns before those.
     pub fn last_coordinates(&self, count: usize) -> Result<DenseMatrix, FactorError> {
         let order = self.unknowns.rows();
-        Ok(block(&invert(self.unknowns.value())?, order - count..order, 0..order))
+        Ok(invert(self.unknowns.value())?.block(order - count..order, 0..order))
     }
 }
 
@@ -203,27 +203,26 @@ impl Fast {
 
         let [leading, trailing] = [0, 1].map(|k| &parts[k].term(0, 0) + &parts[k + 2].term(0, 0));
         let (algebraic, fast) = (order - regularization.freedom, order - sampler.slow);
-        let stray =
-            [block(&leading, 0..order, 0..algebraic), block(&trailing, fast..order, 0..order)];
+        let stray = [leading.block(0..order, 0..algebraic), trailing.block(fast..order, 0..order)];
         if algebraic > fast
             || stray.iter().any(|part| part.max_abs() > NOISE * leading.max_abs().max(1.0))
         {
             return Err(none());
         }
         let solved = beside(
-            &block(&trailing, 0..order, 0..algebraic),
-            &block(&leading, 0..order, algebraic..order),
+            &trailing.block(0..order, 0..algebraic),
+            &leading.block(0..order, algebraic..order),
         );
         let mut span = Span::default();
         let is_regular = (0..order)
             .all(|j| span.take(solved.column(j), 1e-11 * super::series::largest(solved.column(j))));
         let solver = invert(&solved).ok().filter(|_| is_regular).ok_or_else(none)?;
         let reply =
-            (&solver * &block(&trailing, 0..order, algebraic..order)).map(|entry| 0.0 - entry);
-        let tie = block(&leading, fast..order, algebraic..fast);
+            (&solver * &trailing.block(0..order, algebraic..order)).map(|entry| 0.0 - entry);
+        let tie = leading.block(fast..order, algebraic..fast);
         let count = fast - algebraic;
         let spread = above(&DenseMatrix::identity(count), &tie.map(|entry| -entry));
-        let matrix = &block(&reply, algebraic..fast, 0..order - algebraic) * &spread;
+        let matrix = &reply.block(algebraic..fast, 0..order - algebraic) * &spread;
 
         let scales = matrix.balancing();
         let balanced =
@@ -292,19 +291,19 @@ impl Fast {
         let (order, slow, count) = (self.solver.rows(), self.tie.rows(), start.rows());
         let (algebraic, fast) = (order - slow - count, order - slow);
         let rows = |f: &Decaying, range: std::ops::Range<usize>| {
-            f.map(|term| block(term, range.clone(), 0..count))
+            f.map(|term| term.block(range.clone(), 0..count))
         };
         let (driven, sum) =
             (load.map(|term| &self.solver * term), rows(load, fast..order).integral());
         let mut source = rows(&driven, algebraic..fast);
-        source.add_product(&block(&self.reply, algebraic..fast, count..count + slow), &sum);
+        source.add_product(&self.reply.block(algebraic..fast, count..count + slow), &sum);
         let Some(y) = source.response(&self.layer.matrix, start)? else { return Ok(None) };
 
         let mut state = sum.map(|term| above(&DenseMatrix::zeros(count, count), term));
         state.add_product(&above(&DenseMatrix::identity(count), &self.tie.map(|entry| -entry)), &y);
         let mut whole =
             rows(&driven, 0..algebraic).map(|w| above(w, &DenseMatrix::zeros(count + slow, count)));
-        let reply = block(&self.reply, 0..algebraic, 0..count + slow);
+        let reply = self.reply.block(0..algebraic, 0..count + slow);
         whole.add_product(&above(&reply, &DenseMatrix::identity(count + slow)), &state);
         Ok(Some(whole))
     }

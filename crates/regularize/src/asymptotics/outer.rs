@@ -15,7 +15,7 @@ use tractable_linalg::{
 };
 
 use super::sampler::Sampler;
-use super::series::{add, add_product, block, column, largest};
+use super::series::{add, add_product, column, largest};
 use super::slow::Terms;
 use super::table::{MOST_NUMBERS, POINTS, Sheet, is_resolved, roughness};
 use crate::RegularizeError;
@@ -258,8 +258,8 @@ fn courses(
     let last = slow * (POINTS - 2)..slow * (POINTS - 1);
     let matrix = SparseMatrix::assemble(slow * count, slow * count, |stamp| {
         for k in 0..count {
-            let carried = &joint(k).before[0]
-                * &block(&collocations[previous(k)].flow, last.clone(), 0..slow);
+            let carried =
+                &joint(k).before[0] * &collocations[previous(k)].flow.block(last.clone(), 0..slow);
             for (cell, part) in [(k, &joint(k).after[0]), (previous(k), &carried)] {
                 SparseMatrix::from(part)
                     .triplets()

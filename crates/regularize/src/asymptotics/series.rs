@@ -1,7 +1,5 @@
 //! Dense matrices and their series, with shortcuts for those that are constant.
 
-use std::ops::Range;
-
 use tractable_linalg::{DenseMatrix, FactorError, MatrixSeries};
 
 /// Adds `factor a b` to `sum`.
@@ -23,12 +21,6 @@ pub fn largest(values: &[f64]) -> f64 {
 
 pub fn column(values: &[f64]) -> DenseMatrix {
     DenseMatrix::from_fn(values.len(), 1, |i, _| values[i])
-}
-
-pub fn block(matrix: &DenseMatrix, rows: Range<usize>, columns: Range<usize>) -> DenseMatrix {
-    DenseMatrix::from_fn(rows.len(), columns.len(), |i, j| {
-        matrix[(rows.start + i, columns.start + j)]
-    })
 }
 
 pub fn beside(a: &DenseMatrix, b: &DenseMatrix) -> DenseMatrix {

@@ -7,7 +7,7 @@ use tractable_linalg::{DenseMatrix, Patch};
 
 use super::layer::Frame;
 use super::sampler::{Sampler, Site};
-use super::series::{block, largest};
+use super::series::largest;
 use super::slow::{Local, Terms};
 use crate::RegularizeError;
 use crate::error::Result;
@@ -82,14 +82,14 @@ impl Sheet {
     /// The terms of `X` and of `p`.
     pub fn unknowns(&self, t: f64) -> [Terms; 2] {
         let upper =
-            |term: &DenseMatrix| block(term, 0..self.coordinates.columns(), 0..term.columns());
+            |term: &DenseMatrix| term.block(0..self.coordinates.columns(), 0..term.columns());
         self.at(t).map(|terms| terms.iter().map(upper).collect())
     }
 
     /// `F` at order 0.
     pub fn generator(&self, t: f64) -> DenseMatrix {
         let (slow, order) = (self.coordinates.rows(), self.coordinates.columns());
-        block(&self.at(t)[0][0], order..order + slow, 0..slow)
+        self.at(t)[0][0].block(order..order + slow, 0..slow)
     }
 
     fn roughness(&self, sampler: &Sampler, orders: usize, peak: f64) -> f64 {

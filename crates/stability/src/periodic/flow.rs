@@ -6,7 +6,7 @@ use tractable_linalg::DenseMatrix;
 
 use super::variation::{CHANGED, Local, Solutions, Variation};
 use crate::StabilityError;
-use crate::dense::{block, divide, product, qr};
+use crate::dense::{divide, product, qr};
 
 const MOST_STEPS: usize = 100_000;
 
@@ -112,7 +112,7 @@ impl Flow {
 
                 let alive =
                     growth.iter().rposition(|&growth| growth > -depth).map_or(0, |last| last + 1);
-                let difference = block(&(&other - &upper), 0..freedom, 0..alive);
+                let difference = (&other - &upper).block(0..freedom, 0..alive);
                 let error = divide(&difference, &upper).max_abs() / tolerance;
                 let factor =
                     if error.is_nan() { 0.1 } else { (0.8 * error.powf(-0.1)).clamp(0.1, 4.0) };

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use tractable_linalg::{DenseMatrix, Svd};
 
-use crate::dense::{block, inverse, solve};
+use crate::dense::{inverse, solve};
 
 /// A matrix as `exp(logarithm) flip`, where the two commute and `flip² = I`.
 #[derive(Clone)]
@@ -45,7 +45,7 @@ impl Logarithm {
         }
         let svd = Svd::new(&vanishing)?;
         let [left, right] =
-            [&svd.left, &svd.right].map(|all| block(all, 0..order, order - negative.len()..order));
+            [&svd.left, &svd.right].map(|all| all.block(0..order, order - negative.len()..order));
         let projector = &right * &solve(&(&left.transpose() * &right), &left.transpose())?;
         let flip = &identity - &projector.map(|x| 2.0 * x);
         Some(Self { logarithm: principal(&(matrix * &flip))?, flip: Some(flip) })

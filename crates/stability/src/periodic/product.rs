@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use tractable_linalg::{Complex64, DenseMatrix};
 
-use crate::dense::{block, qr, solve};
+use crate::dense::{qr, solve};
 
 const MOST_PASSES: usize = 200;
 
@@ -52,7 +52,7 @@ impl Schur {
             let most = |part: &[f64]| part.iter().copied().fold(f64::NEG_INFINITY, f64::max);
             let splits = |&j: &usize| {
                 least(&growth[..j]) > most(&growth[j..]) + GAP
-                    && block(&turn, j..order, 0..j).max_abs() < 1e-12
+                    && turn.block(j..order, 0..j).max_abs() < 1e-12
             };
             let ends: Vec<_> =
                 (0..=order).filter(|j| [0, order].contains(j) || splits(j)).collect();
@@ -70,7 +70,7 @@ impl Schur {
         let mut products =
             vec![Scaled { matrix: DenseMatrix::identity(own.len()), logarithm: 0.0 }];
         for (k, triangle) in self.triangles.iter().enumerate() {
-            let matrix = &block(triangle, own.clone(), own.clone()) * &products[k].matrix;
+            let matrix = &triangle.block(own.clone(), own.clone()) * &products[k].matrix;
             let size = matrix.max_abs().max(f64::MIN_POSITIVE);
             products.push(Scaled {
                 matrix: matrix.map(|x| x / size),
@@ -106,7 +106,7 @@ impl Schur {
             let before = tops[0].clone();
             for (k, triangle) in self.triangles.iter().enumerate().rev() {
                 let part = |rows: &Range<usize>, columns: &Range<usize>| {
-                    block(triangle, rows.clone(), columns.clone())
+                    triangle.block(rows.clone(), columns.clone())
                 };
                 tops[k] = solve(
                     &part(&above, &above),
@@ -119,7 +119,7 @@ impl Schur {
         }
         let whole = |(basis, top): (&DenseMatrix, &DenseMatrix)| {
             let rows = 0..basis.rows();
-            &(&block(basis, rows.clone(), above.clone()) * top) + &block(basis, rows, own.clone())
+            &(&basis.block(rows.clone(), above.clone()) * top) + &basis.block(rows, own.clone())
         };
         Some(self.bases.iter().zip(&tops).map(whole).collect())
     }
