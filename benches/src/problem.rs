@@ -50,7 +50,7 @@ pub struct Problem {
 pub fn small(name: &str) -> Result<(EquationFile, Option<Vec<f64>>)> {
     match test_set::all().into_iter().find(|problem| problem.name == name) {
         Some(problem) => Ok((problem.file, Some(problem.solution))),
-        None => Ok((EquationFile::parse(include_str!("../../examples/robertson.dae"))?, None)),
+        None => Ok((EquationFile::parse(include_str!("robertson.dae"))?, None)),
     }
 }
 

@@ -136,5 +136,5 @@ pub fn matrix_market<const N: usize>(rows: &[[f64; N]]) -> String {
 
 /// Compiles and runs the README's example.
 #[cfg(doctest)]
-#[doc = include_str!("../../README.md")]
+#[doc = include_str!(concat!("../", env!("CARGO_PKG_README")))]
 struct Readme;

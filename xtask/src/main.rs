@@ -2,8 +2,9 @@
 
 mod compare;
 mod ngspice;
+mod package;
 
-use std::process::{Command, ExitCode};
+use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 
@@ -12,13 +13,14 @@ Usage: cargo xtask <CHORE>
 
 Chores:
   bench    Time Tractable beside its peers; `cargo xtask bench --help` has the options
-  compare  Compare waveforms with Xyce's or ngspice's: `compare [--debug] [--ngspice] [NETLIST or FOLDER]...`";
+  compare  Compare waveforms with Xyce's or ngspice's: `compare [--debug] [--ngspice] [NETLIST or FOLDER]...`
+  package  Package the last commit and try it as a user: `package [FOLDER that keeps the builds]`";
 
 fn main() -> Result<ExitCode> {
     let mut arguments = std::env::args_os().skip(1);
     match arguments.next().unwrap_or_default().to_str() {
         Some("bench") => {
-            let status = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+            let status = xtask::tools::cargo(".")
                 .args([
                     "run",
                     "--release",
@@ -34,6 +36,9 @@ fn main() -> Result<ExitCode> {
             Ok(status.code().map_or(ExitCode::FAILURE, |code| ExitCode::from(code as u8)))
         }
         Some("compare") => compare::run(arguments.map(Into::into).collect()),
+        Some("package") => {
+            package::run(arguments.next().map(Into::into)).map(|()| ExitCode::SUCCESS)
+        }
         Some("help" | "--help" | "-h") => {
             println!("{USAGE}");
             Ok(ExitCode::SUCCESS)

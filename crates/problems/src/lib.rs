@@ -1,4 +1,6 @@
 //! Test problems with known answers.
+//!
+//! They serve the other crates' tests and benchmarks, so this interface may change in any release.
 
 mod disguise;
 mod kronecker;

@@ -20,7 +20,7 @@ macro_rules! reference {
     ($(#[$doc:meta])* $name:ident: $($value:literal)*) => {
         $(#[$doc])*
         pub fn $name() -> Reference {
-            let text = include_str!(concat!("../../../examples/", stringify!($name), ".dae"));
+            let text = include_str!(concat!("../models/", stringify!($name), ".dae"));
             let file = EquationFile::parse(text).expect("the example is valid");
             Reference { name: stringify!($name), file, solution: vec![$($value),*] }
         }

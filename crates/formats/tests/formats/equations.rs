@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use tractable_formats::EquationFile;
 use tractable_model::{Dae, Point, Scratch};
 
-const PENDULUM: &str = include_str!("../../../../examples/pendulum.dae");
+const PENDULUM: &str = include_str!("pendulum.dae");
 
 #[track_caller]
 fn parse(text: &str) -> EquationFile {
