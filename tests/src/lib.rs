@@ -96,11 +96,24 @@ impl Folder {
 
     /// Runs the binary with these arguments.
     pub fn run_with(&self, arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Run {
-        let output = Command::new(binary())
-            .current_dir(self.0.path())
-            .args(arguments)
-            .output()
-            .expect("the binary runs");
+        self.finish(self.command("").args(arguments))
+    }
+
+    /// Runs the binary with the words of `line`, from a shell that has run `setup` to set limits.
+    pub fn run_after(&self, setup: &str, line: &str) -> Run {
+        let script = format!("{setup}; exec \"$0\" {line}");
+        self.finish(Command::new("sh").args(["-c", &script]).arg(binary()))
+    }
+
+    /// The binary with the words of `line`, yet to be started.
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(binary());
+        command.current_dir(self.0.path()).args(line.split_whitespace());
+        command
+    }
+
+    fn finish(&self, command: &mut Command) -> Run {
+        let output = command.current_dir(self.0.path()).output().expect("the binary runs");
         let [out, err] = [output.stdout, output.stderr]
             .map(|bytes| String::from_utf8(bytes).expect("output is UTF-8"));
         Run { status: output.status.code().expect("the binary exits by itself"), out, err }

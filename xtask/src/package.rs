@@ -42,7 +42,7 @@ fn main() {
 const NOT_FOR_CHAINS: [&str; 8] = [
     "clap",
     "encoding_rs",
-    "indicatif",
+    "flate2",
     "petgraph",
     "plotters",
     "serde",

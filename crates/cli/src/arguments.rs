@@ -2,42 +2,65 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
-use tractable::integrate::{Formulation, Method};
-use tractable::model::expr::spice_number;
+use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
+use clap_complete::Shell;
+use tractable::formats::CurveFormat;
+use tractable::integrate::{Formulation, Method, Options};
+
+use crate::values::{absolute, complex, number, picture, points, positive, relative, table, whole};
+
+/// The end of a help text. The tests run these lines.
+macro_rules! examples {
+    ($($line:literal),*) => { concat!("Examples:", $("\n  tractable ", $line),*) };
+}
 
 /// Analyse, initialise and simulate differential-algebraic equations of any index.
 #[derive(Parser)]
-#[command(name = "tractable", version)]
+#[command(name = "tractable", bin_name = "tractable", version)]
+#[command(after_help = examples!("simulate examples/decoupled_supply.cir", "help simulate"))]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
     /// Print one JSON object instead of a report
-    #[arg(long, global = true)]
+    #[arg(long, global = true, display_order = 100)]
     pub json: bool,
     /// The number of threads [default: one for each core]
-    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
-    pub threads: Option<u16>,
+    #[arg(long, global = true, display_order = 100, value_name = "N", value_parser = whole::<1, 1024>, allow_hyphen_values = true)]
+    pub threads: Option<usize>,
 }
 
 #[derive(Subcommand)]
 pub enum Command {
     /// Find out whether a model is regular, its index, and who causes it
+    #[command(after_help = examples!("analyze examples/decoupled_supply.cir", "analyze examples/critical_point.dae --plot margins.svg"))]
     Analyze(Analyze),
     /// Compute a consistent initial value, hidden constraints included
+    #[command(after_help = examples!("init examples/pendulum.dae"))]
     Init(ModelArguments),
     /// Solve the initial value problem
+    #[command(after_help = examples!("simulate examples/decoupled_supply.cir --until 5n -o supply.csv", "simulate examples/pendulum.dae --probe x --probe y --plot swing.svg"))]
     Simulate(Simulate),
     /// Write a linear model's inherent ODE and algebraic parts as Matrix Market files
+    #[command(after_help = examples!("decouple examples/decoupled_supply.cir -o parts"))]
     Decouple(Decouple),
     /// Solve the boundary value problem of an equation file
+    #[command(after_help = examples!("bvp examples/boundary_layers.dae --plot layers.svg"))]
     Bvp(Curve),
     /// Find the linear-quadratic optimal control of an equation file
+    #[command(after_help = examples!("control examples/regulator.dae -o optimum.csv"))]
     Control(Curve),
     /// Lower the index to 1 by a small parameter, solve, and expand in its powers
+    #[command(after_help = examples!("regularize examples/index_three_layer.dae --eps 0.02 --order 2", "regularize examples/decoupled_supply.cir --eps 1p --netlist cured.cir"))]
     Regularize(crate::regularize::Arguments),
     /// Judge an equilibrium by its eigenvalues, or a periodic solution by its multipliers
+    #[command(after_help = examples!("stability examples/van_der_pol.dae", "stability examples/van_der_pol.dae --period 6"))]
     Stability(Stability),
+    /// Print the script that completes commands and flags in a shell
+    #[command(after_help = examples!("completions bash > tractable.bash"))]
+    Completions {
+        /// The shell that is to load it
+        shell: Shell,
+    },
 }
 
 #[derive(Args)]
@@ -45,19 +68,19 @@ pub struct Stability {
     #[command(flatten)]
     pub model: ModelArguments,
     /// The period of the coefficients or the forcing; for an autonomous system, a guess at its cycle's
-    #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
+    #[arg(long, value_name = "T", value_parser = positive, allow_hyphen_values = true)]
     pub period: Option<f64>,
     /// Find only so many eigenvalues, the rightmost or those near the shift [default: all, or 10 of over 1500]
-    #[arg(long, value_name = "N", conflicts_with = "period")]
+    #[arg(long, value_name = "N", value_parser = whole::<1, 100>, allow_hyphen_values = true, conflicts_with = "period")]
     pub count: Option<usize>,
     /// Find the eigenvalues nearest to this point
     #[arg(long, value_name = "RE[,IM]", value_parser = complex, allow_hyphen_values = true, conflicts_with = "period")]
     pub shift: Option<[f64; 2]>,
     /// The relative tolerance of cycles and multipliers [default: 1e-9]
-    #[arg(long, value_name = "R", value_parser = number, allow_hyphen_values = true)]
+    #[arg(long, value_name = "R", value_parser = relative, allow_hyphen_values = true)]
     pub rtol: Option<f64>,
     /// Draw the eigenvalues or multipliers
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE.svg", value_parser = picture(), value_hint = ValueHint::FilePath)]
     pub plot: Option<PathBuf>,
 }
 
@@ -90,10 +113,10 @@ pub struct Analyze {
     #[arg(long)]
     pub exact: bool,
     /// The number of times at which a time-varying model is analysed first [default: 101]
-    #[arg(long, value_name = "N", value_parser = points)]
+    #[arg(long, value_name = "N", value_parser = points, allow_hyphen_values = true)]
     pub points: Option<usize>,
     /// Draw each level's rank margin over time
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE.svg", value_parser = picture(), value_hint = ValueHint::FilePath)]
     pub plot: Option<PathBuf>,
 }
 
@@ -110,12 +133,13 @@ pub struct Simulate {
     #[arg(long, value_enum, default_value_t)]
     pub formulation: FormulationName,
     /// The longest step
-    #[arg(long, value_name = "H", value_parser = number, allow_hyphen_values = true)]
+    #[arg(long, value_name = "H", value_parser = positive, allow_hyphen_values = true)]
     pub max_step: Option<f64>,
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]
 pub enum MethodName {
+    /// Chosen by the index and the structure
     #[default]
     Auto,
     /// Backward differentiation formulas of orders 1 to 5
@@ -130,6 +154,7 @@ pub enum MethodName {
 
 #[derive(Clone, Copy, Default, ValueEnum)]
 pub enum FormulationName {
+    /// Chosen by the index and the structure
     #[default]
     Auto,
     /// The system as it stands, which is unsound for some structures
@@ -165,7 +190,7 @@ pub struct Decouple {
     #[command(flatten)]
     pub model: ModelArguments,
     /// The folder for the files
-    #[arg(short, long, value_name = "DIR")]
+    #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub output: PathBuf,
     /// The time at which varying coefficients and right sides are taken [default: the start]
     #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
@@ -179,43 +204,32 @@ pub struct Decouple {
 #[derive(Args, Clone)]
 pub struct CurveArguments {
     /// The relative tolerance [default: 1e-6; 1e-4 for a nonlinear circuit]
-    #[arg(long, value_name = "R", value_parser = number, allow_hyphen_values = true)]
+    #[arg(long, value_name = "R", value_parser = relative, allow_hyphen_values = true)]
     pub rtol: Option<f64>,
     /// The absolute tolerance [default: rtol times a thousandth of the largest unknown, or for a nonlinear circuit a tenth of its sources' least swing]
-    #[arg(long, value_name = "A", value_parser = number, allow_hyphen_values = true)]
+    #[arg(long, value_name = "A", value_parser = absolute, allow_hyphen_values = true)]
     pub atol: Option<f64>,
     /// The end time, in place of the model's
     #[arg(long, value_name = "T", value_parser = number, allow_hyphen_values = true)]
     pub until: Option<f64>,
     /// The number of equally spaced outputs [default: by the .tran step, or 1001]
-    #[arg(long, value_name = "N", value_parser = points)]
+    #[arg(long, value_name = "N", value_parser = points, allow_hyphen_values = true)]
     pub points: Option<usize>,
     /// An output, in place of the model's; may be repeated
     #[arg(long = "probe", value_name = "NAME", allow_hyphen_values = true)]
     pub probes: Vec<String>,
     /// Write the outputs to FILE.csv or FILE.raw; may be repeated
-    #[arg(short, long = "output", value_name = "FILE")]
-    pub outputs: Vec<PathBuf>,
+    #[arg(short, long = "output", value_name = "FILE", value_parser = table(), value_hint = ValueHint::FilePath)]
+    pub outputs: Vec<(PathBuf, CurveFormat)>,
     /// Draw the outputs
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE.svg", value_parser = picture(), value_hint = ValueHint::FilePath)]
     pub plot: Option<PathBuf>,
 }
 
-/// A finite number, which may have a SPICE suffix.
-pub fn number(text: &str) -> Result<f64, String> {
-    let whole = |(value, length)| (length == text.len()).then_some(value);
-    let value = text.parse().ok().or_else(|| spice_number(text).and_then(whole));
-    value
-        .filter(|value: &f64| value.is_finite())
-        .ok_or_else(|| "expected a number such as 1e-3 or 1m".into())
-}
-
-fn complex(text: &str) -> Result<[f64; 2], String> {
-    let (re, im) = text.split_once(',').unwrap_or((text, "0"));
-    Ok([number(re.trim())?, number(im.trim())?])
-}
-
-fn points(text: &str) -> Result<usize, String> {
-    let count = text.parse().ok().filter(|count| (2..=1_000_000_000).contains(count));
-    count.ok_or_else(|| "expected a whole number from 2 to 1000000000".into())
+impl CurveArguments {
+    /// These options with the tolerances that are given.
+    pub fn apply(&self, mut options: Options) -> Options {
+        (options.rtol, options.atol) = (self.rtol.unwrap_or(options.rtol), self.atol);
+        options
+    }
 }

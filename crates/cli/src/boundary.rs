@@ -1,41 +1,42 @@
 //! The `bvp` command, and what `control` shares with it.
 
-use std::ops::RangeInclusive;
-
 use serde_json::json;
 use tractable::formats::EquationFile;
-use tractable::integrate::Output;
+use tractable::integrate::Observer;
 use tractable::model::{Names, Probe, listed};
 use tractable::transfer::{Accuracy, Condition, Options, Outcome, Solution, TransferError, solve};
 
 use crate::Failure;
 use crate::arguments::{Curve, CurveArguments};
+use crate::console::Console;
 use crate::curves::{Curves, Ending};
 use crate::model::{Model, choose};
-use crate::report::{Console, Named, counted, number};
+use crate::report::{BYTES_IN_A_TREE, Named, counted, number};
+use crate::schedule::Schedule;
 
 pub fn run(arguments: &Curve, console: Console) -> Result<(), Failure> {
     let model = Model::read(&arguments.model, console)?;
     let file = model.equation_file("boundary conditions")?;
-    let (span, options) = setting(file, &arguments.curves)?;
+    let (schedule, options) = setting(&model, &arguments.curves)?;
     let (system, unknowns) = (file.equations(), file.equations().unknowns());
-    let (mut conditions, mut names) = (Vec::new(), Vec::new());
-    for stated in file.boundary_conditions() {
-        conditions.push(Condition::new(&*stated.at_start, &*stated.at_end, stated.value));
-        names.push(format!("line {}", stated.line));
-    }
-    for &(unknown, value) in file.initial_values() {
-        conditions.push(Condition::at_start([(unknown, 1.0)], value));
-        names.push(format!("`init {} = {}`", &unknowns[unknown], number(value)));
-    }
-    let mut table = Table::create(arguments, unknowns, span.clone(), console)?;
+    let (mut conditions, names) = stated_conditions(file);
+    let at_start = |&(unknown, value): &(usize, f64)| Condition::at_start([(unknown, 1.0)], value);
+    conditions.extend(file.initial_values().iter().map(at_start));
+    let mut table = Table::create(arguments, unknowns, &schedule, console)?;
 
-    match solve(system, span, &conditions, &options)? {
+    match solve(system, schedule.span.clone(), &conditions, &options)? {
         Outcome::Unique(solution) => {
             table.fill(|t| solution.at(t));
             table.finish(solution.accuracy(), &options, json!({}), Vec::new())
         }
         Outcome::Family { particular, basis, .. } => {
+            if console.json {
+                schedule.check_held(
+                    table.probes.len() * (basis.len() + 1),
+                    BYTES_IN_A_TREE,
+                    "a family of solutions",
+                )?;
+            }
             let curves = |solution: &Solution| table.curves_of(solution);
             let results = || {
                 let basis: Vec<_> = basis.iter().map(curves).collect();
@@ -72,31 +73,32 @@ pub fn run(arguments: &Curve, console: Console) -> Result<(), Failure> {
     }
 }
 
+/// The conditions of the `bc` lines, and what messages call them and then the `init` values.
+pub fn stated_conditions(file: &EquationFile) -> (Vec<Condition>, Vec<String>) {
+    let (stated, unknowns) = (file.boundary_conditions().iter(), file.equations().unknowns());
+    let conditions =
+        stated.clone().map(|own| Condition::new(&*own.at_start, &*own.at_end, own.value));
+    let initial =
+        |&(j, value): &(usize, f64)| format!("`init {} = {}`", &unknowns[j], number(value));
+    let lines = stated.map(|own| format!("line {}", own.line));
+    (conditions.collect(), lines.chain(file.initial_values().iter().map(initial)).collect())
+}
+
 /// The interval and the tolerances. Conditions at the end move with it.
-pub fn setting(
-    file: &EquationFile,
-    arguments: &CurveArguments,
-) -> Result<(RangeInclusive<f64>, Options), Failure> {
-    let start = file.interval().map_or(0.0, |interval| *interval.start());
-    let end = arguments.until.or(file.interval().map(|interval| *interval.end()));
-    let end = end.ok_or_else(|| {
-        Failure::usage("the model has no end time: add a `time` line, or give --until")
-    })?;
-    if end <= start {
-        return Err(Failure::usage(format!(
-            "the end time must lie after the start, {}",
-            number(start)
-        )));
+pub fn setting(model: &Model, arguments: &CurveArguments) -> Result<(Schedule, Options), Failure> {
+    let schedule = Schedule::new(model, arguments)?;
+    if schedule.end() < model.start_time() {
+        let start = number(model.start_time());
+        return Err(Failure::usage(format!("--until must lie after the start, {start}")));
     }
     let mut options = Options::default();
     (options.rtol, options.atol) = (arguments.rtol.unwrap_or(options.rtol), arguments.atol);
-    Ok((start..=end, options))
+    Ok((schedule, options))
 }
 
 /// The outputs of a solution that is known at all times.
 pub struct Table {
     curves: Curves,
-    names: Names,
     probes: Vec<Probe>,
     times: Vec<f64>,
 }
@@ -105,17 +107,15 @@ impl Table {
     pub fn create(
         arguments: &Curve,
         unknowns: &Names,
-        span: RangeInclusive<f64>,
+        schedule: &Schedule,
         console: Console,
     ) -> Result<Self, Failure> {
-        let mut probes = choose(&[], unknowns, &arguments.curves.probes)?;
-        let mut seen = std::collections::HashSet::new();
-        probes.retain(|probe| seen.insert(probe.name.clone()));
+        let probes = choose(&[], unknowns, &arguments.curves.probes)?;
         let names: Names = probes.iter().map(|probe| &probe.name).collect();
-        let times = Output::Points(arguments.curves.points.unwrap_or(1001)).times(&span)?;
         let title = arguments.model.path.display().to_string();
-        let curves = Curves::create(&arguments.curves, &title, names.clone(), span, console)?;
-        Ok(Self { curves, names, probes, times })
+        let curves = Curves::create(&arguments.curves, &title, names, schedule, console)?;
+        let times = schedule.output.times(&schedule.span)?;
+        Ok(Self { curves, probes, times })
     }
 
     fn row(&self, x: &[f64]) -> Vec<f64> {
@@ -124,7 +124,6 @@ impl Table {
     }
 
     pub fn fill(&mut self, solution: impl Fn(f64) -> Vec<f64>) {
-        use tractable::integrate::Observer;
         for &t in &self.times {
             let row = self.row(&solution(t));
             if self.curves.row(t, &row).is_break() {
@@ -137,7 +136,7 @@ impl Table {
         let rows: Vec<_> = self.times.iter().map(|&t| self.row(&solution.at(t))).collect();
         let curves: Vec<Vec<_>> =
             (0..self.probes.len()).map(|k| rows.iter().map(|row| row[k]).collect()).collect();
-        json!(Named(&self.names, &curves))
+        json!(Named(self.curves.names(), &curves))
     }
 
     pub fn finish(

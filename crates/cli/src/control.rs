@@ -9,8 +9,9 @@ use tractable::model::Names;
 use crate::Failure;
 use crate::arguments::Curve;
 use crate::boundary::{Table, setting};
+use crate::console::Console;
 use crate::model::Model;
-use crate::report::{Console, number};
+use crate::report::number;
 
 pub fn run(arguments: &Curve, console: Console) -> Result<(), Failure> {
     if !arguments.model.inputs.is_empty() {
@@ -22,7 +23,8 @@ pub fn run(arguments: &Curve, console: Console) -> Result<(), Failure> {
     let cost = cost.ok_or_else(|| {
         Failure::usage("a control problem needs an `input` line and a `minimize` line")
     })?;
-    let (span, options) = setting(file, &arguments.curves)?;
+    let (schedule, options) = setting(&model, &arguments.curves)?;
+    let span = &schedule.span;
     let (states, controlled) = (file.equations().unknowns(), file.controlled()?);
     let problem = Problem::new(states, file.inputs(), |t, x, u| {
         let [running, terminal] = cost.symbols(t, x, u);
@@ -30,7 +32,7 @@ pub fn run(arguments: &Curve, console: Console) -> Result<(), Failure> {
     })?;
 
     let unknowns = problem.optimality_system().unknowns();
-    let mut table = Table::create(arguments, &distinct(unknowns), span.clone(), console)?;
+    let mut table = Table::create(arguments, &distinct(unknowns), &schedule, console)?;
     let demanded = demanded(file)?;
     let start = start(file, &demanded, *span.start(), span.end() - span.start());
     let optimum = problem.solve(span.clone(), &start, &options)?;

@@ -1,44 +1,76 @@
 //! Where the rows of a solution go: files, the JSON object, the report and the progress bar.
 
 use std::ops::{ControlFlow, RangeInclusive};
+use std::path::{Path, PathBuf};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use serde::Serialize;
-use tractable::formats::{CurveFormat, CurveWriter, FileError};
+use serde::ser::SerializeMap;
+use serde::{Serialize, Serializer};
+use tractable::formats::{CurveFormat, CurveWriter};
 use tractable::integrate::{Choice, Observer, Stats};
 use tractable::model::Names;
 
-use crate::Failure;
 use crate::arguments::CurveArguments;
-use crate::report::{Console, Named, counted, number, table};
-
-const TICKS: u64 = 1000;
-
-/// JSON lists each curve whole, so all its numbers are held: here 4 GB.
-const MOST_HELD: usize = 500_000_000;
+use crate::console::Console;
+use crate::report::{Named, counted, number, table};
+use crate::schedule::Schedule;
+use crate::{Failure, interrupt, progress};
 
 pub struct Curves {
     console: Console,
-    names: Names,
     span: RangeInclusive<f64>,
-    writers: Vec<CurveWriter>,
-    /// With `--json`, all times and values.
-    times: Vec<f64>,
-    held: Vec<Vec<f64>>,
+    files: Vec<CurveFile>,
+    /// The names, and with `--json` all times and values.
+    rows: Rows,
     /// Otherwise, each curve's first, last, least and greatest value.
     outlines: Vec<[f64; 4]>,
     last_time: Option<f64>,
-    bar: ProgressBar,
     failure: Option<Failure>,
 }
 
+/// The keys `t` and `values`.
+pub struct Rows {
+    names: Names,
+    times: Vec<f64>,
+    values: Vec<Vec<f64>>,
+}
+
+impl Serialize for Rows {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut keys = serializer.serialize_map(Some(2))?;
+        keys.serialize_entry("t", &self.times)?;
+        keys.serialize_entry("values", &Named(&self.names, &self.values))?;
+        keys.end()
+    }
+}
+
 #[derive(Serialize)]
-struct Solution<'a> {
-    t: &'a [f64],
-    values: Named<'a, Vec<f64>>,
+struct Solution {
+    #[serde(flatten)]
+    rows: Rows,
     #[serde(flatten)]
     keys: serde_json::Value,
-    warnings: Vec<String>,
+}
+
+/// A writer of curves whose failures are the command's.
+pub struct CurveFile(PathBuf, CurveWriter);
+
+impl CurveFile {
+    pub fn create(
+        path: &Path,
+        format: CurveFormat,
+        title: &str,
+        names: &[impl AsRef<str>],
+    ) -> Result<Self, Failure> {
+        Ok(Self(path.into(), CurveWriter::create(path, format, title, names)?))
+    }
+
+    pub fn write_row(&mut self, t: f64, values: &[f64]) -> Result<(), Failure> {
+        self.1.write_row(t, values).map_err(Failure::computation)
+    }
+
+    pub fn finish(self) -> Result<(), Failure> {
+        interrupt::deliver(&self.0, || self.1.finish())
+    }
 }
 
 /// What a command has to say beside its curves.
@@ -87,46 +119,37 @@ impl Curves {
         arguments: &CurveArguments,
         title: &str,
         names: Names,
-        span: RangeInclusive<f64>,
+        schedule: &Schedule,
         console: Console,
     ) -> Result<Self, Failure> {
-        let mut files = Vec::new();
-        for path in &arguments.outputs {
-            let unknown = || {
-                Failure::usage(format!("-o {}: the name must end in .csv or .raw", path.display()))
-            };
-            files.push((path, CurveFormat::from_path(path).ok_or_else(unknown)?));
-        }
-        if let Some(path) = &arguments.plot {
-            if CurveFormat::from_path(path) != Some(CurveFormat::Svg) {
-                return Err(Failure::usage(format!(
-                    "--plot {}: the name must end in .svg",
-                    path.display()
-                )));
-            }
-            files.push((path, CurveFormat::Svg));
+        if console.json {
+            schedule
+                .check_held(names.len(), 8, "--json")
+                .map_err(|failure| failure.with_advice("-o without --json writes any number"))?;
         }
         let list: Vec<_> = names.iter().collect();
-        let writers =
-            files.into_iter().map(|(path, format)| CurveWriter::create(path, format, title, &list));
-        let writers = writers.collect::<Result<_, _>>()?;
-
-        let style = ProgressStyle::with_template("{wide_bar} {percent:>3}% {elapsed}")
-            .expect("the template is valid");
-        let bar = ProgressBar::new(TICKS).with_style(style).with_finish(ProgressFinish::AndClear);
-        let held = vec![Vec::new(); if console.json { names.len() } else { 0 }];
+        let plot = arguments.plot.iter().map(|path| (path, CurveFormat::Svg));
+        let wanted = arguments.outputs.iter().map(|(path, format)| (path, *format)).chain(plot);
+        let files = wanted.map(|(path, format)| CurveFile::create(path, format, title, &list));
+        let values = vec![Vec::new(); if console.json { names.len() } else { 0 }];
         Ok(Self {
             console,
-            names,
-            span,
-            writers,
-            times: Vec::new(),
-            held,
+            span: schedule.span.clone(),
+            files: files.collect::<Result<_, _>>()?,
+            rows: Rows { names, times: Vec::new(), values },
             outlines: Vec::new(),
             last_time: None,
-            bar,
             failure: None,
         })
+    }
+
+    pub fn names(&self) -> &Names {
+        &self.rows.names
+    }
+
+    /// The failure to write that has stopped the run, if any.
+    pub fn check(&mut self) -> Result<(), Failure> {
+        self.failure.take().map_or(Ok(()), Err)
     }
 
     /// Concludes an integration.
@@ -142,30 +165,27 @@ impl Curves {
     }
 
     /// Completes the files, and prints the JSON object or the report.
-    pub fn conclude(self, ending: Ending) -> Result<(), Failure> {
+    pub fn conclude(mut self, ending: Ending) -> Result<(), Failure> {
         let Ending { keys, warnings, mut sections, how } = ending;
-        self.bar.finish_and_clear();
-        if let Some(failure) = self.failure {
-            return Err(failure);
-        }
-        self.writers.into_iter().try_for_each(CurveWriter::finish).map_err(Failure::computation)?;
+        self.check()?;
+        self.files.into_iter().try_for_each(CurveFile::finish)?;
         self.console.warn_all(&warnings);
         if self.console.json {
-            let values = Named(&self.names, &self.held);
-            return self.console.print_json(&Solution { t: &self.times, values, keys, warnings });
+            return self.console.print_json(&Solution { rows: self.rows, keys });
         }
         let (heads, hint) =
             (["first", "last", "least", "greatest"], "--probe chooses, and -o writes all");
-        sections.push(format!("{how}:\n{}", table(heads, &self.names, |k| self.outlines[k], hint)));
+        sections.push(format!(
+            "{how}:\n{}",
+            table(heads, &self.rows.names, |k| self.outlines[k], hint)
+        ));
         self.console.print_report(&sections)
     }
 
     /// Adds to the failure of a run what it had computed. The files stay as they were.
     pub fn abandon(self, failure: Failure) -> Failure {
-        self.bar.finish_and_clear();
-        let rows = serde_json::json!({ "t": self.times, "values": Named(&self.names, &self.held) });
         match self.last_time {
-            Some(_) if self.console.json => failure.with_results(rows),
+            Some(_) if self.console.json => failure.with_rows(self.rows),
             Some(t) => failure.with_advice(format!(
                 "--until {t} gives the solution up to the last output before that"
             )),
@@ -174,19 +194,11 @@ impl Curves {
     }
 
     fn record(&mut self, t: f64, values: &[f64]) -> Result<(), Failure> {
-        let written: Result<(), FileError> =
-            self.writers.iter_mut().try_for_each(|writer| writer.write_row(t, values));
-        written.map_err(Failure::computation)?;
+        self.files.iter_mut().try_for_each(|file| file.write_row(t, values))?;
         self.last_time = (t != *self.span.start()).then_some(t);
         if self.console.json {
-            if self.times.len() * (values.len() + 1) > MOST_HELD {
-                let advice = "choose outputs with --probe or --points, or write them with -o and without --json";
-                return Err(Failure::computation(format!(
-                    "there are too many numbers for one JSON object: {advice}"
-                )));
-            }
-            self.times.push(t);
-            self.held.iter_mut().zip(values).for_each(|(curve, &value)| curve.push(value));
+            self.rows.times.push(t);
+            self.rows.values.iter_mut().zip(values).for_each(|(curve, &value)| curve.push(value));
         } else if self.outlines.is_empty() {
             self.outlines = values.iter().map(|&value| [value; 4]).collect();
         } else {
@@ -205,11 +217,7 @@ impl Observer for Curves {
     }
 
     fn progress(&mut self, t: f64) -> ControlFlow<()> {
-        let share = (t - self.span.start()) / (self.span.end() - self.span.start());
-        let ticks = (share * TICKS as f64) as u64;
-        if ticks != self.bar.position() {
-            self.bar.set_position(ticks);
-        }
+        progress::show((t - self.span.start()) / (self.span.end() - self.span.start()));
         ControlFlow::Continue(())
     }
 }

@@ -6,7 +6,7 @@ use codespan_reporting::diagnostic::{Diagnostic, Label};
 use codespan_reporting::files::SimpleFile;
 use codespan_reporting::term::termcolor::Buffer;
 use codespan_reporting::term::{Chars, Config, emit_to_write_style};
-use tractable::formats::{EquationError, EquationFault};
+use tractable::formats::{EquationError, EquationFault, printable};
 
 use crate::Failure;
 use crate::report::counted;
@@ -23,14 +23,26 @@ impl From<EquationError> for Failure {
     }
 }
 
+/// What stands for a character of the source. It has as many bytes, so that the spans still fit.
+fn echoed(character: char) -> char {
+    if matches!(character, '\n' | '\t') || printable(character) == character {
+        return character;
+    }
+    match character.len_utf8() {
+        1 => ' ',
+        2 => '\u{a0}',
+        _ => char::REPLACEMENT_CHARACTER,
+    }
+}
+
 fn render(error: &EquationError, on_terminal: bool) -> Option<String> {
-    let path = error.path()?.display().to_string();
-    // A file's control characters must not reach the terminal.
-    let text = error.text().replace(|c: char| c.is_ascii_control() && c != '\n' && c != '\t', " ");
+    let clean = |text: &str| text.chars().map(printable).collect::<String>();
+    let path = clean(&error.path()?.display().to_string());
+    let text: String = error.text().chars().map(echoed).collect();
     let lines: Vec<_> = text.lines().collect();
     let diagnostic = |fault: &EquationFault| {
         let is_short = |line: usize| lines.get(line - 1).is_some_and(|s| s.len() <= LONGEST_LINE);
-        let message = fault.message.replace(char::is_control, "\u{fffd}");
+        let message = clean(&fault.message);
         match fault.position {
             Some((line, _)) if is_short(line) => Diagnostic::error()
                 .with_message(message)

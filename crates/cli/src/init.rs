@@ -5,8 +5,9 @@ use tractable::decouple::Decoupling;
 
 use crate::analyze::{regular_chain, regular_circuit};
 use crate::arguments::ModelArguments;
+use crate::console::Console;
 use crate::model::Model;
-use crate::report::{Console, Named, number, table};
+use crate::report::{JSON_HAS_ALL, Named, number, table};
 use crate::{Failure, nonlinear};
 
 #[derive(Serialize)]
@@ -37,9 +38,7 @@ pub fn run(arguments: &ModelArguments, console: Console) -> Result<(), Failure> 
         }
         Model::Equations(written) => {
             let point = nonlinear::start(&written.file)?;
-            point
-                .critical_level
-                .inspect(|&level| console.tell("warning", nonlinear::criticality(level)));
+            point.critical_level.inspect(|&level| console.warn(nonlinear::criticality(level)));
             (point.values, point.derivatives, point.residual)
         }
         _ => {
@@ -62,13 +61,10 @@ pub fn run(arguments: &ModelArguments, console: Console) -> Result<(), Failure> 
         });
     }
     let table = match derivatives {
-        Some(derivatives) => table(
-            ["value", "derivative"],
-            names,
-            |k| [values[k], derivatives[k]],
-            "--json gives all",
-        ),
-        None => table(["value"], names, |k| [values[k]], "--json gives all"),
+        Some(derivatives) => {
+            table(["value", "derivative"], names, |k| [values[k], derivatives[k]], JSON_HAS_ALL)
+        }
+        None => table(["value"], names, |k| [values[k]], JSON_HAS_ALL),
     };
     console
         .print_report(&[format!("{title}, with a relative residual of {residual:.1e}:\n{table}")])

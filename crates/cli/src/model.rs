@@ -6,11 +6,11 @@ use std::path::Path;
 use tractable::circuit::{Circuit, looks_like_netlist};
 use tractable::formats::{Descriptor, EquationFile, read_vector};
 use tractable::model::expr::closest;
-use tractable::model::{LinearSystem, Names, Probe, Waveform};
+use tractable::model::{Dae, LinearSystem, Names, Probe, Waveform};
 
 use crate::Failure;
 use crate::arguments::ModelArguments;
-use crate::report::Console;
+use crate::console::Console;
 
 pub enum Model {
     Circuit(Box<Circuit>),
@@ -103,6 +103,22 @@ impl Model {
         }
     }
 
+    /// What plots and raw files are called.
+    pub fn title(&self, arguments: &ModelArguments) -> String {
+        match self {
+            Self::Circuit(circuit) => circuit.title().into(),
+            _ => arguments.path.display().to_string(),
+        }
+    }
+
+    pub fn equation_name(&self, k: usize) -> String {
+        match self {
+            Self::Circuit(circuit) => format!("the equation of {}", &circuit.unknowns()[k]),
+            Self::Matrices(_) => format!("equation {}", k + 1),
+            Self::Equations(written) => written.file.equations().equation_name(k),
+        }
+    }
+
     pub fn start_time(&self) -> f64 {
         self.interval().map_or(0.0, |interval| *interval.start())
     }
@@ -125,29 +141,24 @@ impl Model {
 
     /// The outputs with the `wanted` names, or without any the model's own. None is repeated.
     pub fn probes(&self, wanted: &[String]) -> Result<Vec<Probe>, Failure> {
-        let mut probes = match self {
-            Self::Circuit(circuit) if wanted.is_empty() => {
-                let sums = circuit
-                    .printed()
-                    .names()
-                    .iter()
-                    .map(|name| circuit.probe(name))
-                    .collect::<Result<_, _>>();
-                sums.map_err(Failure::usage)?
+        match self {
+            Self::Circuit(circuit) => {
+                let printed = circuit.printed();
+                let own = printed.names().iter().filter(|_| wanted.is_empty());
+                let names = own.chain(wanted.iter().map(String::as_str));
+                distinct(names.map(|name| circuit.probe(name).map_err(Failure::usage)))
             }
-            Self::Circuit(circuit) => wanted
-                .iter()
-                .map(|name| circuit.probe(name).map_err(Failure::usage))
-                .collect::<Result<_, _>>()?,
-            Self::Matrices(matrices) => {
-                choose(&matrices.outputs, matrices.system.unknowns(), wanted)?
-            }
-            Self::Equations(written) => choose(&[], written.file.equations().unknowns(), wanted)?,
-        };
-        let mut seen = std::collections::HashSet::new();
-        probes.retain(|probe| seen.insert(probe.name.clone()));
-        Ok(probes)
+            Self::Matrices(matrices) => choose(&matrices.outputs, self.unknowns(), wanted),
+            Self::Equations(_) => choose(&[], self.unknowns(), wanted),
+        }
     }
+}
+
+fn distinct(probes: impl Iterator<Item = Result<Probe, Failure>>) -> Result<Vec<Probe>, Failure> {
+    let mut probes = probes.collect::<Result<Vec<_>, _>>()?;
+    let mut seen = std::collections::HashSet::new();
+    probes.retain(|probe| seen.insert(probe.name.clone()));
+    Ok(probes)
 }
 
 impl Written {
@@ -203,7 +214,7 @@ pub fn choose(
             },
         )
     };
-    wanted.iter().map(find).collect()
+    distinct(wanted.iter().map(find))
 }
 
 fn has_extension(path: &Path, extension: &str) -> bool {

@@ -1,61 +1,13 @@
-//! Standard output and standard error.
-
-use std::fmt::Display;
-use std::io::{self, BufWriter, Write};
+//! The parts of reports and JSON objects.
 
 use serde::{Serialize, Serializer};
 use tractable::model::Names;
 
-use crate::Failure;
-
 /// A report shows at most this many rows of a table.
 const MOST_ROWS: usize = 24;
 
-#[derive(Clone, Copy)]
-pub struct Console {
-    pub json: bool,
-}
-
-impl Console {
-    /// Writes to standard error, whose failure is no reason to stop.
-    pub fn tell(self, label: &str, message: impl Display) {
-        let _ = writeln!(io::stderr(), "{label}: {message}");
-    }
-
-    /// Writes the first few warnings, and the number of the others.
-    pub fn warn_all(self, warnings: &[impl Display]) {
-        const MOST: usize = 10;
-        warnings.iter().take(MOST).for_each(|warning| self.tell("warning", warning));
-        if warnings.len() > MOST {
-            self.tell("warning", format_args!("and {} more like these", warnings.len() - MOST));
-        }
-    }
-
-    pub fn print_json(self, object: &impl Serialize) -> Result<(), Failure> {
-        print(|out| {
-            serde_json::to_writer(&mut *out, object)?;
-            writeln!(out)
-        })
-    }
-
-    /// Prints the sections with a blank line between them.
-    pub fn print_report(self, sections: &[String]) -> Result<(), Failure> {
-        print(|out| writeln!(out, "{}", sections.join("\n\n")))
-    }
-}
-
-fn print(
-    write: impl FnOnce(&mut BufWriter<io::StdoutLock>) -> io::Result<()>,
-) -> Result<(), Failure> {
-    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
-    match write(&mut out).and_then(|()| out.flush()) {
-        // A reader that has seen enough, such as `head`, is no failure.
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::computation(format!("cannot write to standard output: {error}")))
-        }
-        _ => Ok(()),
-    }
-}
+/// What a number takes in a `serde_json::Value`, with the curve that it came from.
+pub const BYTES_IN_A_TREE: usize = size_of::<serde_json::Value>() + size_of::<f64>();
 
 /// Values by name, as a JSON object.
 pub struct Named<'a, T>(pub &'a Names, pub &'a [T]);
@@ -65,6 +17,9 @@ impl<T: Serialize> Serialize for Named<'_, T> {
         serializer.collect_map(self.0.iter().zip(self.1))
     }
 }
+
+/// The hint for a table whose other rows only JSON has.
+pub const JSON_HAS_ALL: &str = "--json gives all";
 
 /// A table with a row of numbers for each of the first names. `hint` says how to see the others.
 pub fn table<const N: usize>(

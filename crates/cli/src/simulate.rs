@@ -3,32 +3,36 @@
 use std::ops::RangeInclusive;
 
 use tractable::circuit::Circuit;
-use tractable::integrate::{IntegrateError, Options, Output, Simulation};
+use tractable::integrate::{IntegrateError, Options, Simulation};
 
 use crate::analyze::{regular_chain, regular_circuit};
-use crate::arguments::{CurveArguments, Simulate};
+use crate::arguments::Simulate;
+use crate::console::Console;
 use crate::curves::Curves;
 use crate::model::Model;
-use crate::report::{Console, counted, number};
+use crate::report::counted;
+use crate::schedule::Schedule;
 use crate::{Failure, nonlinear};
-
-/// More rows than this are taken for a slip in the output step.
-const MOST_ROWS: f64 = 1e9;
 
 pub fn run(arguments: &Simulate, console: Console) -> Result<(), Failure> {
     let model = Model::read(&arguments.model, console)?;
-    let (end, output) = schedule(&model, &arguments.curves)?;
-    if let Model::Circuit(circuit) = model {
-        return run_circuit(*circuit, end, output, arguments, console);
+    let schedule = Schedule::new(&model, &arguments.curves)?;
+    let (span, most) = (schedule.span.clone(), Options::default().max_steps as f64);
+    if arguments.max_step.is_some_and(|step| (span.end() - span.start()).abs() > most * step) {
+        return Err(Failure::usage(format!("--max-step asks for more than {most:e} steps")));
     }
-    let span = model.start_time()..=end;
+    if let Model::Circuit(circuit) = model {
+        return run_circuit(*circuit, schedule, arguments, console);
+    }
     let probes = model.probes(&arguments.curves.probes)?;
-    let title = arguments.model.path.display().to_string();
+    let title = model.title(&arguments.model);
     let names = probes.iter().map(|probe| &probe.name).collect();
-    let mut curves = Curves::create(&arguments.curves, &title, names, span.clone(), console)?;
+    let mut curves = Curves::create(&arguments.curves, &title, names, &schedule, console)?;
 
-    let options =
-        with_arguments(Options::default().with_probes(probes).with_output(output), arguments);
+    let options = with_arguments(
+        Options::default().with_probes(probes).with_output(schedule.output.clone()),
+        arguments,
+    );
     let (simulation, sections) = prepare(&model, span, options, console)?;
     drop(model);
 
@@ -41,8 +45,7 @@ pub fn run(arguments: &Simulate, console: Console) -> Result<(), Failure> {
 
 fn run_circuit(
     circuit: Circuit,
-    end: f64,
-    output: Output,
+    schedule: Schedule,
     arguments: &Simulate,
     console: Console,
 ) -> Result<(), Failure> {
@@ -56,7 +59,7 @@ fn run_circuit(
         &arguments.curves,
         circuit.title(),
         outputs.names().clone(),
-        0.0..=end,
+        &schedule,
         console,
     )?;
 
@@ -64,8 +67,8 @@ fn run_circuit(
     let run = circuit.start(
         &analysis,
         outputs,
-        end,
-        &with_arguments(circuit.options().with_output(output), arguments),
+        schedule.end(),
+        &with_arguments(circuit.options().with_output(schedule.output.clone()), arguments),
     )?;
     console.warn_all(&circuit.overridden_conditions(run.start()));
     drop((circuit, analysis));
@@ -78,10 +81,11 @@ fn run_circuit(
 }
 
 fn with_arguments(mut options: Options, arguments: &Simulate) -> Options {
-    options.rtol = arguments.curves.rtol.unwrap_or(options.rtol);
-    (options.atol, options.max_step) =
-        (arguments.curves.atol, arguments.max_step.or(options.max_step));
-    options.with_method(arguments.method.into(), arguments.formulation.into())
+    options.max_step = arguments.max_step.or(options.max_step);
+    arguments
+        .curves
+        .apply(options)
+        .with_method(arguments.method.into(), arguments.formulation.into())
 }
 
 /// The simulation, and the report's sections on the model.
@@ -116,33 +120,4 @@ fn prepare(
         simulation.choice().index
     );
     Ok((simulation, vec![section]))
-}
-
-/// The end time, and the times of the outputs.
-pub fn schedule(model: &Model, arguments: &CurveArguments) -> Result<(f64, Output), Failure> {
-    let (card, hint) = match model {
-        Model::Circuit(circuit) => (circuit.transient(), "add a .tran card, or give --until"),
-        Model::Matrices(_) => (None, "give --until"),
-        Model::Equations(_) => (None, "add a `time` line, or give --until"),
-    };
-    let end = arguments.until.or(model.interval().map(|interval| *interval.end()));
-    let end = end.ok_or_else(|| Failure::usage(format!("the model has no end time: {hint}")))?;
-    let first = card.map_or(model.start_time(), |card| card.start);
-    // Only equation files can be solved backwards.
-    if end == first || (end < first && !matches!(model, Model::Equations(_))) {
-        return Err(Failure::usage(format!(
-            "--until must lie after the first output time, {}",
-            number(first)
-        )));
-    }
-    let step = match (arguments.points, card.and_then(|card| card.step)) {
-        (None, Some(step)) => step,
-        (points, _) => (end - first).abs() / (points.unwrap_or(1001) - 1) as f64,
-    };
-    if (end - first).abs() / step > MOST_ROWS {
-        return Err(Failure::usage(
-            "the .tran step asks for more than 1e9 outputs: widen it, or give --points",
-        ));
-    }
-    Ok((end, Output::Every { first, step }))
 }

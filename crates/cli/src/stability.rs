@@ -4,18 +4,21 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 use tractable::chain::Chain;
-use tractable::formats::{Border, CurveFormat, plot_spectrum};
+use tractable::formats::{Border, OutputFile, plot_spectrum};
 use tractable::linalg::Complex64;
 use tractable::model::{Dae, Names, Symbol, listed};
 use tractable::stability::{
-    Cycle, Equilibrium, Floquet, Multipliers, Options, Selection, Spectrum, StabilityError, Verdict,
+    Cycle, Equilibrium, Floquet, Multiplier, Multipliers, Options, Selection, Spectrum,
+    StabilityError, Verdict,
 };
 
 use crate::Failure;
 use crate::analyze::{regular_chain, regular_circuit};
 use crate::arguments::Stability;
+use crate::console::Console;
+use crate::interrupt::deliver;
 use crate::model::Model;
-use crate::report::{Console, Named, counted, number, table};
+use crate::report::{JSON_HAS_ALL, Named, counted, number, table};
 
 /// What the JSON object, the report and the plot show.
 struct Findings {
@@ -26,30 +29,19 @@ struct Findings {
 }
 
 pub fn run(arguments: &Stability, console: Console) -> Result<(), Failure> {
-    if let Some(path) = arguments
-        .plot
-        .as_ref()
-        .filter(|path| CurveFormat::from_path(path) != Some(CurveFormat::Svg))
-    {
-        return Err(Failure::usage(format!(
-            "--plot {}: the name must end in .svg",
-            path.display()
-        )));
-    } else if arguments.period.is_some_and(|period| period <= 0.0) {
-        return Err(Failure::usage("--period must be positive"));
-    }
+    // A wrong path shows before the work is done.
+    arguments.plot.as_ref().map(OutputFile::create).transpose()?;
     let model = Model::read(&arguments.model, console)?;
     let findings = examine(&model, arguments, console)?;
     if let Some(path) = &arguments.plot {
-        let title = arguments.model.path.display().to_string();
-        plot_spectrum(path, &title, &findings.points, findings.border)
-            .map_err(Failure::computation)?;
+        let title = model.title(&arguments.model);
+        deliver(path, || plot_spectrum(path, &title, &findings.points, findings.border))?;
     }
-    if console.json {
-        console.print_json(&findings.keys)
-    } else {
-        console.print_report(&findings.sections)
+    let is_cut = |point: &Complex64| point.norm() > 0.999 * Multiplier::LARGEST;
+    if findings.border == Border::UnitCircle && findings.points.iter().any(is_cut) {
+        console.warn("a multiplier is larger than 1e300, and is given with that size; its exponent or growth rate is not cut off");
     }
+    console.answer(&findings.keys, &findings.sections)
 }
 
 fn examine(model: &Model, arguments: &Stability, console: Console) -> Result<Findings, Failure> {
@@ -177,7 +169,7 @@ impl Findings {
             ["real", "imaginary", "error"],
             &Names::numbered("", points.len()),
             row,
-            "--json lists all",
+            JSON_HAS_ALL,
         );
         sections.push(match points.len() {
             0 => "There is no finite eigenvalue.".into(),
@@ -209,7 +201,7 @@ impl Findings {
             ["real", "imaginary", "size", "growth rate"],
             &Names::numbered("", resolved),
             row,
-            "--json lists all",
+            JSON_HAS_ALL,
         );
         let mut list = format!(
             "{} for the period {period:.10e}:\n{list}",
@@ -233,7 +225,7 @@ impl Findings {
         self.keys["values"] = json!(Named(names, values));
         self.sections.push(format!(
             "{heading}:\n{}",
-            table(["value"], names, |j| [values[j]], "--json lists all")
+            table(["value"], names, |j| [values[j]], JSON_HAS_ALL)
         ));
         self
     }

@@ -12,6 +12,7 @@ mod equations;
 mod error;
 mod mat;
 mod output;
+mod printable;
 mod size;
 mod text;
 mod vector;
@@ -24,4 +25,5 @@ pub use equations::{
 pub use error::FileError;
 pub use mat::MatFile;
 pub use output::OutputFile;
+pub use printable::printable;
 pub use vector::read_vector;

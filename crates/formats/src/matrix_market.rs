@@ -38,8 +38,12 @@ pub fn read(path: impl AsRef<Path>) -> Result<SparseMatrix, FileError> {
 /// Writes a matrix in coordinate form, with numbers that read back exactly.
 ///
 /// # Errors
-/// If the file cannot be written. An existing file then stays as it was.
+/// If an entry is not finite, or the file cannot be written. An existing file then stays as it was.
 pub fn write(path: impl AsRef<Path>, matrix: &SparseMatrix) -> Result<(), FileError> {
+    if let Some((i, j, _)) = matrix.triplets().find(|entry| !entry.2.is_finite()) {
+        let cause = format!("entry ({}, {}) is not finite", i + 1, j + 1);
+        return Err(FileError::new(path.as_ref(), cause));
+    }
     let mut file = OutputFile::create(&path)?;
     let mut digits = ryu::Buffer::new();
     let (rows, columns, count) = (matrix.rows(), matrix.columns(), matrix.entry_count());

@@ -32,6 +32,8 @@ pub struct OutputFile {
     path: PathBuf,
     target: Target,
     spool: BufWriter<File>,
+    /// Why data were lost, after which the file can never be complete.
+    lost: Option<io::ErrorKind>,
 }
 
 #[derive(Debug)]
@@ -57,7 +59,8 @@ impl OutputFile {
                 Target::File { folder, .. } => tempfile::tempfile_in(folder)?,
                 _ => tempfile::tempfile()?,
             };
-            Ok(Self { path: path.into(), target, spool: BufWriter::with_capacity(1 << 16, spool) })
+            let spool = BufWriter::with_capacity(1 << 16, spool);
+            Ok(Self { path: path.into(), target, spool, lost: None })
         };
         start().map_err(|error| FileError::writing(path, error))
     }
@@ -65,12 +68,13 @@ impl OutputFile {
     /// Puts the file in its place.
     ///
     /// # Errors
-    /// If that fails. An existing file then stays as it was.
+    /// If that fails, or an earlier write has. An existing file then stays as it was.
     pub fn finish(mut self) -> Result<(), FileError> {
         self.deliver().map_err(|error| FileError::writing(&self.path, error))
     }
 
     fn deliver(&mut self) -> io::Result<()> {
+        self.lost.map_or(Ok(()), Err)?;
         self.spool.rewind()?;
         let data = self.spool.get_mut();
         match &self.target {
@@ -133,7 +137,11 @@ impl Target {
 
 impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.spool.write(bytes)
+        self.spool.write(bytes).inspect_err(|error| {
+            if error.kind() != io::ErrorKind::Interrupted {
+                self.lost = Some(error.kind());
+            }
+        })
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -1,11 +1,13 @@
 //! Tests through the binary.
 
 mod boundary;
+mod conduct;
 mod decouple;
 mod equations;
 mod extreme_values;
 mod hard_cases;
 mod interface;
+mod layers;
 mod nonlinear;
 mod regularize;
 mod rough_equations;

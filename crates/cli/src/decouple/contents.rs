@@ -5,6 +5,7 @@ use tractable::chain::Splitting;
 use tractable::decouple::{
     CanonicalForm, DecoupleError, DerivativeArray, ImplicitBlocks, LocalDecoupling, StateSpace,
 };
+use tractable::formats::printable;
 use tractable::linalg::{DenseMatrix, RankScalar, SparseMatrix, Tracked};
 use tractable::model::{Equations, LinearSystem, Linearization, Names, Path};
 
@@ -46,7 +47,8 @@ impl Contents {
     }
 
     fn add_names<'a>(&mut self, stem: &str, meaning: &str, names: impl Iterator<Item = &'a str>) {
-        let data = Data::Text(names.flat_map(|name| [name, "\n"]).collect());
+        let data =
+            Data::Text(names.flat_map(|name| name.chars().map(printable).chain(['\n'])).collect());
         self.files.push(File { name: format!("{stem}.txt"), meaning: meaning.into(), data });
     }
 

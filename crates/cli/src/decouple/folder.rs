@@ -8,44 +8,53 @@ use std::path::{Path, PathBuf};
 use tractable::formats::matrix_market;
 
 use super::contents::{Contents, Data};
-use crate::Failure;
+use crate::console::plain;
+use crate::{Failure, interrupt};
 
 pub const INDEX: &str = "index.txt";
 const TITLE: &str = "A decoupling by tractable";
 
 /// Writes the files and their index. Those of an earlier decoupling go, and all others stay.
 pub fn write(folder: &Path, findings: &str, contents: &Contents) -> Result<(), Failure> {
-    let failed = |cause: &dyn std::fmt::Display| {
-        Failure::usage(format!("{}: cannot be written: {cause}", folder.display()))
-    };
+    stage_and_move(folder, findings, contents).map_err(|error| {
+        Failure::of_file(
+            format!("{}: cannot be written: {error}", folder.display()),
+            Some(error.kind()),
+        )
+    })
+}
+
+fn stage_and_move(folder: &Path, findings: &str, contents: &Contents) -> io::Result<()> {
     let exists = folder.exists();
     if exists && !folder.is_dir() {
-        return Err(failed(&"it is not a folder"));
+        return Err(io::Error::other("it is not a folder"));
     }
     let home = folder.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
-    let stage = tempfile::Builder::new().prefix(".tractable").tempdir_in(home);
-    let stage = stage.map_err(|error| failed(&error))?;
+    let stage = tempfile::Builder::new().prefix(".tractable").tempdir_in(home)?;
     let [new, old] = ["new", "old"].map(|name| stage.path().join(name));
-    fs::create_dir(&new).and_then(|()| fs::create_dir(&old)).map_err(|error| failed(&error))?;
+    fs::create_dir(&new).and_then(|()| fs::create_dir(&old))?;
     for file in &contents.files {
         let path = new.join(&file.name);
         match &file.data {
-            Data::Matrix(matrix) => {
-                matrix_market::write(path, matrix).map_err(|error| failed(&error))?
-            }
-            Data::Text(text) => fs::write(path, text).map_err(|error| failed(&error))?,
+            // The staged file's path means nothing to the user.
+            Data::Matrix(matrix) => matrix_market::write(path, matrix).map_err(|error| {
+                error.io_kind().map_or_else(|| io::Error::other(error), io::Error::from)
+            })?,
+            Data::Text(text) => fs::write(path, text)?,
+        }
+        if interrupt::is_pending() {
+            return Err(io::ErrorKind::Interrupted.into());
         }
     }
-    fs::write(new.join(INDEX), index(findings, contents)).map_err(|error| failed(&error))?;
+    fs::write(new.join(INDEX), plain(&index(findings, contents)))?;
 
-    let outcome = if exists {
+    if exists {
         let names: Vec<_> =
             contents.files.iter().map(|file| file.name.as_str()).chain([INDEX]).collect();
         replace(folder, &names, &new, &old)
     } else {
         folder.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::rename(&new, folder))
-    };
-    outcome.map_err(|error| failed(&error))
+    }
 }
 
 fn index(findings: &str, contents: &Contents) -> String {

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use clap::{ArgGroup, Args, ValueEnum, value_parser};
+use clap::{ArgGroup, Args, ValueEnum};
 use tractable::regularize::{Method, Start};
 
-use crate::arguments::{CurveArguments, ModelArguments, number};
+use crate::arguments::{CurveArguments, ModelArguments};
+use crate::values::{positive, whole};
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("parameter").required(true).args(["eps", "noise", "tolerance"])))]
@@ -25,14 +26,14 @@ pub struct Arguments {
     #[arg(long, value_enum)]
     pub method: Option<MethodName>,
     /// Also give the asymptotic expansion through eps^N
-    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(0..=20))]
-    pub order: Option<u8>,
+    #[arg(long, value_name = "N", value_parser = whole::<0, 20>, allow_hyphen_values = true)]
+    pub order: Option<usize>,
     /// What decides the start where no condition does [default: bounded; guess with --guess or UIC]
     #[arg(long, value_enum)]
     pub start: Option<StartName>,
     /// Also extrapolate to eps = 0, from K further solutions at eps/2, eps/4, ...
-    #[arg(long, value_name = "K", value_parser = value_parser!(u8).range(1..=8))]
-    pub extrapolate: Option<u8>,
+    #[arg(long, value_name = "K", value_parser = whole::<1, 8>, allow_hyphen_values = true)]
+    pub extrapolate: Option<usize>,
     /// Write the netlist with the resistors that bring its index down to 1
     #[arg(long, value_name = "FILE.cir")]
     pub netlist: Option<PathBuf>,
@@ -88,10 +89,4 @@ impl From<StartName> for Start {
             StartName::Guess => Self::Guess,
         }
     }
-}
-
-fn positive(text: &str) -> Result<f64, String> {
-    number(text).and_then(|value| {
-        if value > 0.0 { Ok(value) } else { Err("expected a positive number".into()) }
-    })
 }

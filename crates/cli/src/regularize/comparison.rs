@@ -1,23 +1,24 @@
 //! The regularized curves on their way out, kept where others are set beside them.
 
-use std::ops::{ControlFlow, RangeInclusive};
+use std::ops::ControlFlow;
 
-use tractable::formats::{CurveFormat, CurveWriter};
+use tractable::formats::CurveFormat;
 use tractable::integrate::Observer;
 use tractable::model::Names;
 
 use super::Arguments;
 use crate::Failure;
-use crate::curves::{Curves, Ending};
-use crate::report::Console;
+use crate::console::Console;
+use crate::curves::{CurveFile, Curves, Ending};
+use crate::report::BYTES_IN_A_TREE;
+use crate::schedule::Schedule;
 
 /// The plot has a few curves for each output, so it shows only the first outputs.
 pub const MOST_PLOTTED: usize = 5;
 
 pub struct Comparison {
     curves: Curves,
-    names: Names,
-    plot: Option<CurveWriter>,
+    plot: Option<CurveFile>,
     pub times: Vec<f64>,
     /// The regularized curves that are needed again.
     pub kept: Vec<Vec<f64>>,
@@ -28,14 +29,18 @@ impl Comparison {
         arguments: &Arguments,
         title: &str,
         names: Names,
-        span: RangeInclusive<f64>,
+        schedule: &Schedule,
         console: Console,
     ) -> Result<Self, Failure> {
         let mut files = arguments.curves.clone();
-        // A name that is not a plot's stays, and is refused.
-        let path =
-            files.plot.take_if(|path| CurveFormat::from_path(path) == Some(CurveFormat::Svg));
-        let curves = Curves::create(&files, title, names.clone(), span, console)?;
+        let path = files.plot.take();
+        let sets =
+            usize::from(arguments.order.is_some()) + usize::from(arguments.extrapolate.is_some());
+        schedule.check_held(names.len(), sets * BYTES_IN_A_TREE, "--order or --extrapolate")?;
+        if path.is_some() {
+            schedule.check_held(names.len().min(MOST_PLOTTED), 2 * size_of::<f64>(), "--plot")?;
+        }
+        let curves = Curves::create(&files, title, names.clone(), schedule, console)?;
         let kinds = [
             Some("original"),
             Some("regularized"),
@@ -45,14 +50,13 @@ impl Comparison {
         let labels = |name| kinds.iter().flatten().map(move |kind| format!("{name} {kind}"));
         let labels: Vec<_> = names.iter().take(MOST_PLOTTED).flat_map(labels).collect();
         let plot = path
-            .map(|path| CurveWriter::create(path, CurveFormat::Svg, title, &labels))
+            .map(|path| CurveFile::create(&path, CurveFormat::Svg, title, &labels))
             .transpose()?;
         let count =
             if arguments.order.is_some() { names.len() } else { names.len().min(MOST_PLOTTED) };
         let is_needed = arguments.order.is_some() || plot.is_some();
         Ok(Self {
             curves,
-            names,
             plot,
             times: Vec::new(),
             kept: vec![Vec::new(); if is_needed { count } else { 0 }],
@@ -60,7 +64,7 @@ impl Comparison {
     }
 
     pub fn names(&self) -> &Names {
-        &self.names
+        self.curves.names()
     }
 
     pub fn abandon(self, failure: impl Into<Failure>) -> Failure {
@@ -69,23 +73,24 @@ impl Comparison {
 
     /// Ends the command. `original` is called for a plot, which shows the `others` too.
     pub fn conclude(
-        self,
+        mut self,
         ending: Ending,
         original: impl FnOnce(&[f64]) -> Result<Vec<Vec<f64>>, Failure>,
         others: &[&[Vec<f64>]],
     ) -> Result<(), Failure> {
+        self.curves.check()?;
         if let Some(mut plot) = self.plot {
             let original = original(&self.times).map_err(|failure| {
                 failure.with_advice("this is the original system, which only --plot needs")
             })?;
             let sets = [&[&original[..], &self.kept[..]], others].concat();
             for (k, &t) in self.times.iter().enumerate() {
-                let outputs = 0..self.names.len().min(MOST_PLOTTED);
+                let outputs = 0..self.curves.names().len().min(MOST_PLOTTED);
                 let row: Vec<_> =
                     outputs.flat_map(|j| sets.iter().map(move |set| set[j][k])).collect();
-                plot.write_row(t, &row).map_err(Failure::computation)?;
+                plot.write_row(t, &row)?;
             }
-            plot.finish().map_err(Failure::computation)?;
+            plot.finish()?;
         }
         self.curves.conclude(ending)
     }

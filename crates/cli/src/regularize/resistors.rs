@@ -11,10 +11,12 @@ use tractable::model::listed;
 use super::Arguments;
 use super::comparison::{Comparison, MOST_PLOTTED};
 use crate::Failure;
+use crate::console::Console;
 use crate::curves::Ending;
+use crate::interrupt::deliver;
 use crate::model::Model;
-use crate::report::{Console, counted, number};
-use crate::simulate::schedule;
+use crate::report::{counted, number};
+use crate::schedule::Schedule;
 
 /// Corrects the netlist, and writes it if that is asked for.
 pub fn correct(arguments: &Arguments, eps: f64) -> Result<Correction, Failure> {
@@ -24,11 +26,10 @@ pub fn correct(arguments: &Arguments, eps: f64) -> Result<Correction, Failure> {
             CorrectionError::Eps | CorrectionError::Read(_) => Failure::usage(error),
             _ => Failure::computation(error),
         })?;
-    if let Some(mut file) = file {
-        let written = file.write_all(correction.netlist.as_bytes());
-        written
-            .map_err(|error| Failure::computation(format!("cannot write the netlist: {error}")))?;
-        file.finish().map_err(Failure::computation)?;
+    if let Some((mut file, path)) = file.zip(arguments.netlist.as_ref()) {
+        // A failure here is that of `finish` too, which names the file.
+        _ = file.write_all(correction.netlist.as_bytes());
+        deliver(path, || file.finish())?;
     }
     Ok(correction)
 }
@@ -67,14 +68,11 @@ pub fn run(
         json!({ "eps": eps, "index": analysis.index(), "resistors": listing.collect::<Vec<_>>() });
     if model.interval().is_none() && arguments.curves.until.is_none() && arguments.netlist.is_some()
     {
-        return if console.json {
-            console.print_json(&keys)
-        } else {
-            console.print_report(&[section])
-        };
+        return console.answer(&keys, &[section]);
     }
 
-    let (end, output) = schedule(model, &arguments.curves)?;
+    let schedule = Schedule::new(model, &arguments.curves)?;
+    let end = schedule.end();
     let mut names = arguments.curves.probes.clone();
     if names.is_empty() {
         names = original.printed().names().iter().map(String::from).collect();
@@ -84,12 +82,10 @@ pub fn run(
         arguments,
         original.title(),
         outputs.names().clone(),
-        0.0..=end,
+        &schedule,
         console,
     )?;
-    let mut options = circuit.options().with_output(output);
-    (options.rtol, options.atol) =
-        (arguments.curves.rtol.unwrap_or(options.rtol), arguments.curves.atol);
+    let options = arguments.curves.apply(circuit.options().with_output(schedule.output.clone()));
     let run = circuit.start(&analysis, outputs, end, &options)?;
     let choice = run.choice();
     let outcome = match run.run(&mut comparison) {

@@ -9,7 +9,7 @@ mod thinning;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::{FileError, OutputFile};
+use crate::{FileError, OutputFile, printable};
 pub use plane::{Border, plot_spectrum};
 
 /// A kind of file that holds curves.
@@ -17,11 +17,12 @@ pub use plane::{Border, plot_spectrum};
 #[non_exhaustive]
 pub enum CurveFormat {
     /// Comma-separated values under a line of names, the first of which is `t`. The numbers read
-    /// back exactly.
+    /// back exactly. A name that a spreadsheet would take for a formula gets a `'` before it.
     Csv,
     /// SPICE's binary raw file, as ngspice writes and loads it.
     Raw,
-    /// A line plot, with voltages, currents and other curves on axes of their own.
+    /// A line plot, with voltages, currents and other curves on axes of their own. It shows the
+    /// first 20 curves, and leaves out values that are not finite.
     Svg,
 }
 
@@ -34,11 +35,6 @@ impl CurveFormat {
             "svg" => Some(Self::Svg),
             _ => None,
         }
-    }
-
-    /// How many curves the format shows, if not all. It takes the first ones, and says so.
-    pub fn most_curves(self) -> Option<usize> {
-        (self == Self::Svg).then_some(plot::MOST_CURVES)
     }
 }
 
@@ -73,6 +69,7 @@ trait Encoder: Send {
 
 impl CurveWriter {
     /// Starts a file with a curve for each of `names`. CSV has no place for the `title`.
+    /// Both are made [`printable`](crate::printable()).
     ///
     /// # Errors
     /// As [`OutputFile::create`].
@@ -82,7 +79,9 @@ impl CurveWriter {
         title: &str,
         names: &[impl AsRef<str>],
     ) -> Result<Self, FileError> {
-        let (path, names) = (path.as_ref(), &names.iter().map(AsRef::as_ref).collect::<Vec<_>>());
+        let clean = |text: &str| text.chars().map(printable).collect::<String>();
+        let names: &[_] = &names.iter().map(|name| clean(name.as_ref())).collect::<Vec<_>>();
+        let path = path.as_ref();
         let mut file = OutputFile::create(path)?;
         let failed = |error| FileError::writing(path, error);
         let encoder: Box<dyn Encoder> = match format {
@@ -142,7 +141,6 @@ impl Quantity {
 
 /// At most `length` characters, on one line.
 fn one_line(text: &str, length: usize) -> String {
-    let printable = text.chars().map(|c| if c.is_control() { ' ' } else { c });
     let ellipsis = if text.chars().nth(length).is_some() { "..." } else { "" };
-    printable.take(length - ellipsis.len()).chain(ellipsis.chars()).collect()
+    text.chars().map(printable).take(length - ellipsis.len()).chain(ellipsis.chars()).collect()
 }

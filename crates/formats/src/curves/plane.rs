@@ -80,7 +80,7 @@ fn bend(value: f64, knee: Option<f64>) -> f64 {
 }
 
 fn draw(svg: &mut String, title: &str, points: &[Complex64], border: Border) -> Drawn {
-    let sizes = points.iter().map(|point| point.norm()).filter(|&size| size > 1e-300);
+    let sizes = points.iter().map(|point| point.norm().min(f64::MAX)).filter(|&size| size > 1e-300);
     let (least, line): (f64, Vec<_>) = if border == Border::UnitCircle {
         (
             1.0,
@@ -121,7 +121,7 @@ fn draw(svg: &mut String, title: &str, points: &[Complex64], border: Border) -> 
         if border == Border::UnitCircle {
             point.norm() > 1.0 + 1e-6
         } else {
-            point.re > 1e-9 * point.norm()
+            point.re > (1e-9 * point).norm()
         }
     };
     let colour = |point: &Complex64| {

@@ -11,7 +11,7 @@ use super::{Encoder, Quantity, one_line};
 use crate::OutputFile;
 
 /// More curves than this cannot be told apart.
-pub(super) const MOST_CURVES: usize = 20;
+const MOST_CURVES: usize = 20;
 pub(super) const FONT: (&str, u32) = ("sans-serif", 18);
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -29,7 +29,7 @@ struct Curve {
 }
 
 impl Plot {
-    pub fn new(title: &str, names: &[&str]) -> Self {
+    pub fn new(title: &str, names: &[String]) -> Self {
         let mut title = one_line(title, 70);
         if names.len() > MOST_CURVES {
             title += &format!(" (the first {MOST_CURVES} of {} curves)", names.len());

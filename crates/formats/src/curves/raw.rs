@@ -14,7 +14,7 @@ pub(super) struct Raw {
 }
 
 impl Raw {
-    pub fn start(file: &mut OutputFile, title: &str, names: &[&str]) -> io::Result<Self> {
+    pub fn start(file: &mut OutputFile, title: &str, names: &[String]) -> io::Result<Self> {
         writeln!(file, "Title: {}", one_line(title, 100))?;
         // Readers expect the line, and a real date would make equal results differ.
         writeln!(file, "Date: Thu Jan  1 00:00:00 1970")?;
@@ -28,7 +28,8 @@ impl Raw {
                 Quantity::Current => "current",
                 Quantity::Other => "notype",
             };
-            writeln!(file, "\t{k}\t{}\t{kind}", name.replace(char::is_whitespace, "_"))?;
+            // Readers split the line at blanks.
+            writeln!(file, "\t{k}\t{:_<1}\t{kind}", name.replace(char::is_whitespace, "_"))?;
         }
         writeln!(file, "Binary:")?;
         Ok(Self { count_position, count: 0 })

@@ -8,11 +8,20 @@ use crate::OutputFile;
 pub(super) struct Table;
 
 impl Table {
-    pub fn start(file: &mut OutputFile, names: &[&str]) -> io::Result<Self> {
-        let mut header = csv::Writer::from_writer(file);
-        header.write_record(["t"].iter().chain(names))?;
-        header.flush()?;
-        Ok(Self)
+    pub fn start(file: &mut OutputFile, names: &[String]) -> io::Result<Self> {
+        write!(file, "t")?;
+        names.iter().try_for_each(|name| write!(file, ",{}", field(name)))?;
+        writeln!(file).map(|()| Self)
+    }
+}
+
+/// A name as one cell of text, also for a spreadsheet that splits at semicolons.
+fn field(name: &str) -> String {
+    let is_formula = name.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+    if is_formula || name.contains([',', ';', '"']) {
+        format!("\"{}{}\"", if is_formula { "'" } else { "" }, name.replace('"', "\"\""))
+    } else {
+        name.into()
     }
 }
 

@@ -3,7 +3,10 @@
 use std::fs;
 use std::io::Write;
 
-use tractable_formats::{CurveFormat, CurveWriter, OutputFile};
+use tractable_formats::{
+    Border, CurveFormat, CurveWriter, OutputFile, matrix_market, plot_spectrum,
+};
+use tractable_linalg::{Complex64, SparseMatrix};
 
 fn written(
     format: CurveFormat,
@@ -31,6 +34,38 @@ fn csv_numbers_read_back_exactly() {
     let numbers = text.lines().skip(1).flat_map(|line| line.split(','));
     let numbers: Vec<f64> = numbers.map(|word| word.parse().unwrap()).collect();
     assert_eq!(numbers, values.map(|v| [v, -v]).concat());
+}
+
+#[test]
+fn a_name_is_one_field_and_no_formula() {
+    let names = ["=1+2", " @a", "\t-b", "c;=d", "e\"\n", "x'", ""];
+    let [csv, raw] = [CurveFormat::Csv, CurveFormat::Raw]
+        .map(|format| String::from_utf8(written(format, &names, std::iter::empty())).unwrap());
+    assert_eq!(csv.trim_end(), r#"t,"'=1+2","' @a","' -b","c;=d","e"" ",x',"#);
+    let variables = raw.lines().filter(|line| line.split_whitespace().nth(2) == Some("notype"));
+    assert_eq!(variables.count(), names.len());
+}
+
+#[test]
+fn any_spectrum_can_be_plotted() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("plane.svg");
+    let sizes = [0.0, 5e-324, -1e-299, 1.0, 1e300, f64::MAX, -f64::MAX, f64::NAN];
+    for (a, b) in sizes.into_iter().flat_map(|a| sizes.map(|b| (a, b))) {
+        for border in [Border::ImaginaryAxis, Border::UnitCircle] {
+            plot_spectrum(&path, "", &[Complex64::new(a, a), Complex64::new(b, a)], border)
+                .unwrap();
+            assert!(fs::read_to_string(&path).unwrap().contains("</svg>"));
+        }
+    }
+}
+
+#[test]
+fn a_matrix_that_could_not_be_read_back_is_not_written() {
+    let folder = tempfile::tempdir().unwrap();
+    let matrix = SparseMatrix::from_rows(&[[1.0, f64::INFINITY]]);
+    let error = matrix_market::write(folder.path().join("A.mtx"), &matrix).unwrap_err();
+    assert_eq!(error.cause(), "entry (1, 2) is not finite");
 }
 
 #[test]

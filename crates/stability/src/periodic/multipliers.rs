@@ -18,13 +18,23 @@ const RESOLVED: f64 = 115.2;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Multiplier {
-    /// The value.
+    /// The value. A size beyond [`LARGEST`](Self::LARGEST) is given as that, and only the exponent
+    /// tells the true one.
     pub value: Complex64,
     /// The Floquet exponent with the least frequency.
     pub exponent: Complex64,
     /// An estimate of the value's relative error. There is none below 1e-50, where the value means
     /// only that the multiplier is as small as that.
     pub error: Option<f64>,
+}
+
+impl Multiplier {
+    /// The size at which values are cut off, so that they stay finite.
+    pub const LARGEST: f64 = 1e300;
+}
+
+fn modulus(logarithm: Complex64) -> f64 {
+    logarithm.re.exp().min(Multiplier::LARGEST)
 }
 
 /// The multipliers of a periodic linear system, or of the linearization along a cycle.
@@ -63,7 +73,8 @@ impl Multipliers {
                 coarse.iter().map(|&other| distance(own, other)).fold(f64::INFINITY, f64::min);
             let is_real = own.im.abs() == TAU / 2.0;
             Multiplier {
-                value: if is_real { (-own.re.exp()).into() } else { own.exp() },
+                value: modulus(own)
+                    * if is_real { -Complex64::ONE } else { Complex64::cis(own.im) },
                 exponent: own / flow.variation.orbit.length(),
                 error: (own.re > -RESOLVED).then_some(2.0 * error + least_error),
             }
@@ -78,10 +89,10 @@ impl Multipliers {
     /// The multipliers of constant coefficients for any period.
     pub fn of_constant(spectrum: &crate::Spectrum, period: f64) -> Self {
         let multiplier = |own: &crate::Eigenvalue| {
-            let value = (own.value * period).exp();
+            let turn = Complex64::cis(own.value.im * period);
             Multiplier {
-                value,
-                exponent: Complex64::new(own.value.re, value.arg() / period),
+                value: modulus(own.value * period) * turn,
+                exponent: Complex64::new(own.value.re, turn.arg() / period),
                 error: Some(own.error * period),
             }
         };

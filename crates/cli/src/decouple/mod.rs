@@ -11,13 +11,14 @@ use tractable::decouple::{
 };
 use tractable::formats::EquationFile;
 use tractable::linalg::{DenseMatrix, SparseMatrix};
-use tractable::model::{Dae, LinearSystem, Path, listed};
+use tractable::model::{Dae, Path, listed};
 
 use crate::analyze::regular_chain;
 use crate::arguments::Decouple;
+use crate::console::Console;
 use crate::model::Model;
-use crate::report::{Console, counted, number};
-use crate::{Failure, nonlinear};
+use crate::report::{counted, number};
+use crate::{Failure, interrupt, nonlinear};
 use contents::Contents;
 
 /// Above this order, constant coefficients give implicit blocks.
@@ -65,10 +66,7 @@ pub fn run(arguments: &Decouple, console: Console) -> Result<(), Failure> {
     if let Some(interval) = model.interval().filter(|_| matches!(model, Model::Equations(_))) {
         let (start, end) = (*interval.start(), *interval.end());
         if t < start.min(end) || t > start.max(end) {
-            console.tell(
-                "warning",
-                format_args!("t = {} lies outside the model's interval", number(t)),
-            );
+            console.warn(format_args!("t = {} lies outside the model's interval", number(t)));
         }
     }
     let mut contents = Contents::default();
@@ -107,13 +105,13 @@ pub fn run(arguments: &Decouple, console: Console) -> Result<(), Failure> {
         contents,
     };
     let findings = summary.findings();
-    folder::write(&arguments.output, &findings, &summary.contents)?;
-    if console.json {
-        return console.print_json(&summary);
-    }
+    interrupt::shielded(|| folder::write(&arguments.output, &findings, &summary.contents))?;
     let files = counted(summary.contents.files.len(), "file");
     let index = arguments.output.join(folder::INDEX);
-    console.print_report(&[findings, format!("Wrote {files}, which {} explains.", index.display())])
+    console.answer(
+        &summary,
+        &[findings, format!("Wrote {files}, which {} explains.", index.display())],
+    )
 }
 
 impl Summary {
@@ -186,21 +184,13 @@ fn constant(
     } else {
         contents.implicit(ImplicitBlocks::new(&decoupling));
     }
-    let names = (0..order).map(|i| equation_name(model, system, i));
+    let names = (0..order).map(|i| model.equation_name(i));
     Ok(Found {
         form: if is_explicit { "explicit" } else { "implicit" },
         structure: chain.structure().clone(),
         equations: names.zip(decoupling.input_orders(&identity)).collect(),
         inputs,
     })
-}
-
-fn equation_name(model: &Model, system: &LinearSystem, i: usize) -> String {
-    match model {
-        Model::Circuit(_) => format!("the equation of {}", &system.unknowns()[i]),
-        Model::Matrices(_) => format!("equation {}", i + 1),
-        Model::Equations(written) => written.file.equations().equation_name(i),
-    }
 }
 
 fn time_scale(file: &EquationFile) -> f64 {
@@ -224,8 +214,7 @@ fn varying(
     }
     let (orders, inputs) = sampled_orders(file, t)?;
     if chain.structure().margin().is_close() {
-        console
-            .tell("warning", "a rank decision was close, so the results may have lost many digits");
+        console.warn("a rank decision was close, so the results may have lost many digits");
     }
     let levels = chain.structure().ranks().len();
     contents.standard_form(equations, along, time_scale)?;

@@ -3,30 +3,20 @@
 use std::path::Path;
 
 use tractable::chain::Structure;
-use tractable::formats::{CurveFormat, CurveWriter, OutputFile};
+use tractable::formats::CurveFormat;
 use tractable::linalg::Tracked;
 
 use crate::Failure;
+use crate::curves::CurveFile;
 
 const TITLE: &str = "Rank margins: log10 of the smallest pivot, relative to its terms";
-
-/// Finds a wrong path before the work is done.
-pub fn check_path(path: &Path) -> Result<(), Failure> {
-    if CurveFormat::from_path(path) != Some(CurveFormat::Svg) {
-        return Err(Failure::usage(format!(
-            "--plot {}: the name must end in .svg",
-            path.display()
-        )));
-    }
-    Ok(OutputFile::create(path).map(drop)?)
-}
 
 /// Draws samples, each a time with its findings and the ranks that hold around it.
 pub fn plot(path: &Path, samples: &[(f64, &Structure, &[usize])]) -> Result<(), Failure> {
     let levels = samples.iter().map(|sample| sample.2.len()).max().unwrap_or(0);
     let names = (0..levels).map(|level| format!("level {level}"));
     let names: Vec<_> = names.chain(["counts as zero".to_owned()]).collect();
-    let mut writer = CurveWriter::create(path, CurveFormat::Svg, TITLE, &names)?;
+    let mut writer = CurveFile::create(path, CurveFormat::Svg, TITLE, &names)?;
     for &(t, structure, usual) in samples {
         let ranks = structure.ranks();
         let lost = ranks.iter().zip(usual).position(|(rank, usual)| rank != usual);
@@ -39,7 +29,7 @@ pub fn plot(path: &Path, samples: &[(f64, &Structure, &[usize])]) -> Result<(), 
         };
         let row: Vec<_> =
             (0..levels).map(margin).chain([Tracked::NEGLIGIBLE]).map(f64::log10).collect();
-        writer.write_row(t, &row).map_err(Failure::computation)?;
+        writer.write_row(t, &row)?;
     }
-    writer.finish().map_err(Failure::computation)
+    writer.finish()
 }

@@ -1,23 +1,20 @@
-//! The `analyze` command.
+//! What an analysis finds, as JSON and in words.
 
 use serde::Serialize;
-use tractable::chain::{Arithmetic, Chain, Culprits, Options, Structure};
+use tractable::chain::{Chain, Culprits, Structure};
 use tractable::circuit;
-use tractable::linalg::Residue;
-use tractable::model::{Dae, Equations, LinearSystem, Pencil, listed};
+use tractable::model::{Dae, Equations, listed};
 
-use crate::arguments::Analyze;
 use crate::model::Model;
-use crate::report::{Console, counted};
-use crate::{Failure, margins, nonlinear, sweep};
+use crate::report::counted;
 
 /// What the analysis of any model finds. Its fields are the keys of the JSON object.
 #[derive(Serialize)]
 pub struct Findings {
-    regular: bool,
+    pub regular: bool,
     unknowns: usize,
     index: Option<usize>,
-    ranks: Vec<usize>,
+    pub ranks: Vec<usize>,
     dof: Option<usize>,
     culprits: Vec<Culprit>,
     pub critical_points: Vec<CriticalPoint>,
@@ -29,7 +26,7 @@ pub struct Findings {
     #[serde(skip)]
     pub explanation: String,
     #[serde(skip)]
-    structure: Structure,
+    pub structure: Structure,
 }
 
 #[derive(Serialize)]
@@ -72,125 +69,6 @@ impl From<&tractable::chain::Stretch> for Stretch {
     }
 }
 
-pub fn run(arguments: &Analyze, console: Console) -> Result<(), Failure> {
-    let model = Model::read(&arguments.model, console)?;
-    arguments.plot.as_deref().map_or(Ok(()), margins::check_path)?;
-    let findings = match &model {
-        Model::Equations(written) if written.system.is_none() => {
-            let (file, form) = (&written.file, written.file.equations().form());
-            // A source inside a leading term, as in (x - sin(t))', leaves the pencil as it is.
-            let expanded = form.is_constant().then(|| file.equations().to_standard_form());
-            match expanded.and_then(|equations| equations.to_linear_system()) {
-                Some(system) => of_constant(&model, &system, arguments)?,
-                None if form.linear => sweep::analyze(file, arguments)?,
-                None => nonlinear::analyze(file, arguments, console)?,
-            }
-        }
-        Model::Circuit(circuit) => {
-            let findings = Findings::of_circuit(&circuit.analyze_with(&chain_options(arguments)));
-            plot_constant(&model, &findings, arguments)?;
-            findings
-        }
-        _ => of_constant(&model, model.system()?, arguments)?,
-    };
-    // Freeing a large model takes time that no one needs to wait for.
-    std::mem::forget(model);
-    if console.json {
-        console.print_json(&findings)
-    } else {
-        console.print_report(&findings.sections())
-    }
-}
-
-fn of_constant(
-    model: &Model,
-    system: &LinearSystem,
-    arguments: &Analyze,
-) -> Result<Findings, Failure> {
-    let findings = Findings::of_chain(
-        &Chain::with_options(system.pencil(), &chain_options(arguments)),
-        model,
-        system,
-    );
-    if arguments.exact && matches!(model, Model::Equations(_)) {
-        check_rounding(system.pencil(), &findings.ranks)?;
-    }
-    plot_constant(model, &findings, arguments)?;
-    Ok(findings)
-}
-
-fn chain_options(arguments: &Analyze) -> Options {
-    Options::default().with_arithmetic(if arguments.exact {
-        Arithmetic::Exact
-    } else {
-        Arithmetic::Automatic
-    })
-}
-
-/// Draws margins that do not change in time, if a plot is wanted.
-fn plot_constant(model: &Model, findings: &Findings, arguments: &Analyze) -> Result<(), Failure> {
-    let Some(path) = &arguments.plot else { return Ok(()) };
-    let (start, end) = model.interval().map_or((0.0, 1.0), |interval| interval.into_inner());
-    margins::plot(path, &[start, end].map(|t| (t, &findings.structure, &findings.ranks[..])))
-}
-
-/// Refuses `exact` ranks that may only reflect how a file's coefficients were rounded.
-fn check_rounding(pencil: &Pencil, exact: &[usize]) -> Result<(), Failure> {
-    let mut values = pencil.leading().values().iter().chain(pencil.trailing().values());
-    match values.find(|&&value| !Residue::is_short_decimal(value)) {
-        Some(value) if Chain::new(pencil).ranks() != exact => Err(Failure::computation(format!(
-            "--exact cannot decide this system: its ranks depend on how coefficients such as \
-             {value} were rounded. Write them as plain decimals, or leave out --exact"
-        ))),
-        _ => Ok(()),
-    }
-}
-
-/// The chain of a model that is to be solved, with its findings if a report will show them.
-pub fn regular_chain(
-    model: &Model,
-    is_reported: bool,
-    console: Console,
-) -> Result<(Chain, Vec<String>), Failure> {
-    if let Model::Circuit(circuit) = model {
-        let (analysis, sections) = regular_circuit(circuit, console)?;
-        return Ok((analysis.into_chain(), sections));
-    }
-    let system = model.system()?;
-    let chain = Chain::new(system.pencil());
-    let findings =
-        (is_reported || !chain.is_regular()).then(|| Findings::of_chain(&chain, model, system));
-    let sections = accept(findings, chain.margin().is_close(), console)?;
-    Ok((chain, sections))
-}
-
-/// The analysis of a circuit that is to be solved, and the report's sections on it.
-pub fn regular_circuit(
-    circuit: &circuit::Circuit,
-    console: Console,
-) -> Result<(circuit::Analysis, Vec<String>), Failure> {
-    let analysis = circuit.analyze();
-    // A nonlinear circuit's solvers do not use this chain's vectors.
-    let is_close = circuit.linear_system().is_some() && analysis.chain().margin().is_close();
-    let sections = accept(Some(Findings::of_circuit(&analysis)), is_close, console)?;
-    Ok((analysis, sections))
-}
-
-fn accept(
-    findings: Option<Findings>,
-    is_close: bool,
-    console: Console,
-) -> Result<Vec<String>, Failure> {
-    if let Some(findings) = findings.as_ref().filter(|findings| !findings.regular) {
-        return Err(Failure::computation(&findings.explanation));
-    } else if is_close {
-        let warning =
-            "a rank decision was close in floating point, so the results may have lost many digits";
-        console.tell("warning", warning);
-    }
-    Ok(findings.map(|findings| findings.sections()).unwrap_or_default())
-}
-
 impl Findings {
     fn new(
         structure: &Structure,
@@ -217,7 +95,7 @@ impl Findings {
         }
     }
 
-    fn of_circuit(analysis: &circuit::Analysis) -> Self {
+    pub fn of_circuit(analysis: &circuit::Analysis) -> Self {
         let culprit = |culprit: &circuit::Culprit| Culprit {
             kind: culprit.kind.name(),
             names: culprit.names.clone(),
@@ -235,12 +113,12 @@ impl Findings {
         findings
     }
 
-    fn of_chain(chain: &Chain, model: &Model, system: &LinearSystem) -> Self {
-        let equation = |k: usize| match model {
-            Model::Equations(written) => written.file.equations().equation_name(k),
-            _ => format!("equation {}", k + 1),
-        };
-        let culprits = named(&chain.culprits(), equation, |k| system.unknowns()[k].to_owned());
+    pub fn of_chain(chain: &Chain, model: &Model) -> Self {
+        let culprits = named(
+            &chain.culprits(),
+            |k| model.equation_name(k),
+            |k| model.unknowns()[k].to_owned(),
+        );
         let mut explanation = explain(chain.structure(), &culprits);
         if !chain.is_certain() {
             let margin = chain.margin();
@@ -266,7 +144,7 @@ impl Findings {
         Self::new(structure, certain, culprits, explanation)
     }
 
-    fn sections(&self) -> Vec<String> {
+    pub fn sections(&self) -> Vec<String> {
         let unknowns = counted(self.unknowns, "unknown");
         vec![format!("{unknowns}; {}", summary(&self.structure)), self.explanation.clone()]
     }

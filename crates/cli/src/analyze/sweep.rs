@@ -1,23 +1,21 @@
 //! The analysis of linear systems whose coefficients vary with the time.
 
 use std::ops::{ControlFlow, RangeInclusive};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tractable::chain::{LocalChain, Sweep, SweepOptions};
 use tractable::formats::EquationFile;
 use tractable::linalg::DenseMatrix;
 use tractable::model::{Dae, Equations, Path};
 
-use crate::analyze::{CriticalPoint, Findings, Stretch, summary};
+use super::findings::{CriticalPoint, Findings, Stretch, summary};
+use super::margins;
 use crate::arguments::Analyze;
 use crate::report::{counted, number};
-use crate::{Failure, margins};
+use crate::{Failure, progress};
 
 /// A report lists at most this many critical points, and stretches.
 const MOST_LISTED: usize = 20;
-
-/// Every time's findings are held, at some hundred bytes each.
-const MOST_POINTS: usize = 10_000_000;
 
 pub fn analyze(file: &EquationFile, arguments: &Analyze) -> Result<Findings, Failure> {
     let path = arguments.model.path.display();
@@ -32,16 +30,13 @@ pub fn analyze(file: &EquationFile, arguments: &Analyze) -> Result<Findings, Fai
 }
 
 /// Sweeps a linear system, and draws the plot if one is asked for.
-pub fn of_linear(
+fn of_linear(
     equations: &Equations,
     interval: RangeInclusive<f64>,
     arguments: &Analyze,
 ) -> Result<Findings, Failure> {
     let mut options = SweepOptions::default();
     options.points = arguments.points.unwrap_or(options.points);
-    if options.points > MOST_POINTS {
-        return Err(Failure::usage(format!("--points: an analysis takes at most {MOST_POINTS}")));
-    }
     let sweep = with_progress(equations, interval.clone(), &options)?;
     let Some(described) = sweep.first_regular().or(sweep.stretches().first()) else {
         return Err(Failure::computation(
@@ -80,12 +75,9 @@ fn with_progress(
     interval: RangeInclusive<f64>,
     options: &SweepOptions,
 ) -> Result<Sweep, Failure> {
-    let style = ProgressStyle::with_template("{wide_bar} {pos} times {elapsed}")
-        .expect("the template is valid");
-    let bar = ProgressBar::new(options.points as u64).with_style(style);
-    let bar = bar.with_finish(ProgressFinish::AndClear);
+    let done = AtomicUsize::new(0);
     let sweep = Sweep::observed(equations, interval, options, |_| {
-        bar.inc(1);
+        progress::show(done.fetch_add(1, Ordering::Relaxed) as f64 / options.points as f64);
         ControlFlow::Continue(())
     });
     sweep.map_err(Failure::computation)
