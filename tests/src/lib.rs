@@ -112,6 +112,14 @@ impl Folder {
         command
     }
 
+    /// Like [`run`](Self::run), but on Unix with 2 GB of memory and a minute of processor time.
+    pub fn run_capped(&self, line: &str) -> Run {
+        if !cfg!(unix) {
+            return self.run(line);
+        }
+        self.run_after("ulimit -v 2000000; ulimit -t 60", &format!("{line} --threads 1"))
+    }
+
     fn finish(&self, command: &mut Command) -> Run {
         let output = command.current_dir(self.0.path()).output().expect("the binary runs");
         let [out, err] = [output.stdout, output.stderr]

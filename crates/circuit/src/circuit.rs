@@ -49,7 +49,7 @@ pub struct Transient {
 }
 
 impl Circuit {
-    /// Reads a netlist, in UTF-8, UTF-16 or Latin-1, and the files that it includes.
+    /// Reads a netlist, in UTF-8, UTF-16 or Windows-1252, and the files that it includes.
     ///
     /// # Errors
     /// If a file cannot be read, is wrong, or holds something that would change the answer and is
@@ -65,6 +65,11 @@ impl Circuit {
     /// As [`from_file`](Self::from_file).
     pub fn parse(text: &str) -> Result<Self, ReadError> {
         netlist::read(netlist::Origin::Text(text))
+    }
+
+    /// Whether the file at `path` is a netlist, by its extension or else by how it begins.
+    pub fn recognises(path: impl AsRef<Path>) -> bool {
+        netlist::recognises(path.as_ref())
     }
 
     /// The netlist's title.

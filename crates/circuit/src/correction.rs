@@ -9,7 +9,7 @@ use crate::diagnostic::list;
 use crate::monitor::Role;
 use crate::netlist::{self, Origin};
 use crate::network::{GROUND, Network};
-use crate::{Analysis, Circuit, Effect, ReadError};
+use crate::{Analysis, Circuit, Diagnostic, Effect, ReadError};
 
 /// What stands in for a nonlinear capacitance or inductance that is zero at the operating point.
 const FARADS: f64 = 1e-12;
@@ -105,7 +105,13 @@ impl Correction {
     /// # Errors
     /// If the netlist cannot be read or is singular, or controlled sources keep its index above 1.
     pub fn from_file(path: impl AsRef<Path>, eps: f64) -> Result<Self, CorrectionError> {
-        Self::new(Origin::File(path.as_ref()), eps)
+        let path = path.as_ref();
+        if path.exists() && !path.is_file() {
+            let message = "a netlist that is corrected is read twice, so it must be a file".into();
+            let errors = vec![Diagnostic { file: Some(path.into()), line: None, message }];
+            return Err(ReadError { errors, omitted: 0 }.into());
+        }
+        Self::new(Origin::File(path), eps)
     }
 
     /// Like [`from_file`](Self::from_file), for a netlist's text.

@@ -9,6 +9,9 @@ use tractable_model::expr::{Constant, Op};
 
 use crate::network::{Mutual, Network};
 
+/// The pairs of coupled inductors, and the entries in the envelope of one group of them.
+pub(crate) const MOST_ENTRIES: usize = 20_000_000;
+
 /// The coupling coefficient of two different, positive inductors.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Coupling {
@@ -27,8 +30,8 @@ enum Definiteness {
 type Neighbours<'a> = BTreeMap<u32, Vec<(u32, &'a Coupling)>>;
 
 /// Gives `network` its mutual inductances. Returns the K cards and inductors of each group whose
-/// inductance matrix is indefinite.
-pub(crate) fn couple(network: &mut Network, couplings: &[Coupling]) -> Vec<Vec<u32>> {
+/// inductance matrix is indefinite, or else a K card of a group that is too large to tell.
+pub(crate) fn couple(network: &mut Network, couplings: &[Coupling]) -> Result<Vec<Vec<u32>>, u32> {
     let mut neighbours = Neighbours::new();
     for coupling in couplings {
         let [a, b] = coupling.inductors;
@@ -64,7 +67,7 @@ pub(crate) fn couple(network: &mut Network, couplings: &[Coupling]) -> Vec<Vec<u
                 inductance: coefficient * unit * a * b,
             });
         }
-        let verdict = definiteness(&rows);
+        let verdict = definiteness(&rows).ok_or(neighbours[&first][0].1.card)?;
         if verdict != Definiteness::Definite {
             group.extend(pairs.iter().map(|pair| pair.card));
             group.sort_unstable();
@@ -74,7 +77,7 @@ pub(crate) fn couple(network: &mut Network, couplings: &[Coupling]) -> Vec<Vec<u
         }
     }
     network.degenerate.sort_unstable();
-    indefinite
+    Ok(indefinite)
 }
 
 /// A `unit` and roots `r` with which each inductance of the group is exactly `unit * r * r`, so
@@ -109,17 +112,21 @@ fn square_roots(network: &mut Network, group: &[u32]) -> (Refereed, Vec<Refereed
 }
 
 /// Classifies the symmetric matrix with a unit diagonal and these other entries, by Gershgorin's
-/// discs or else by `L D Lᵀ` within the rows' envelope.
-fn definiteness(rows: &[Vec<(usize, Refereed)>]) -> Definiteness {
+/// discs or else by `L D Lᵀ` within the rows' envelope, unless that is too large.
+fn definiteness(rows: &[Vec<(usize, Refereed)>]) -> Option<Definiteness> {
     let radius =
         |row: &[(usize, Refereed)]| row.iter().map(|k| k.1.float().value().abs()).sum::<f64>();
     if rows.iter().all(|row| radius(row) < 1.0 - 1e-9) {
-        return Definiteness::Definite;
+        return Some(Definiteness::Definite);
+    }
+    let first = |i: usize| rows[i].iter().fold(i, |first, entry| first.min(entry.0));
+    if (0..rows.len()).map(|i| i - first(i)).sum::<usize>() > MOST_ENTRIES {
+        return None;
     }
     let mut factor: Vec<Vec<Refereed>> = Vec::new();
     let mut inverse_pivots: Vec<Option<Refereed>> = Vec::new();
     for (i, entries) in rows.iter().enumerate() {
-        let first = entries.iter().fold(i, |first, entry| first.min(entry.0));
+        let first = first(i);
         let mut row = vec![Refereed::zero(); i - first];
         entries.iter().filter(|entry| entry.0 < i).for_each(|&(j, k)| row[j - first] = k);
         for j in first..i {
@@ -134,14 +141,18 @@ fn definiteness(rows: &[Vec<(usize, Refereed)>]) -> Definiteness {
                     *entry = *entry * inverse;
                 }
                 None if entry.is_zero() => {}
-                None => return Definiteness::Indefinite,
+                None => return Some(Definiteness::Indefinite),
             }
         }
         if !pivot.is_zero() && pivot.float().value() < 0.0 {
-            return Definiteness::Indefinite;
+            return Some(Definiteness::Indefinite);
         }
         inverse_pivots.push((!pivot.is_zero()).then(|| Refereed::one() / pivot));
         factor.push(row);
     }
-    if inverse_pivots.contains(&None) { Definiteness::Singular } else { Definiteness::Definite }
+    Some(if inverse_pivots.contains(&None) {
+        Definiteness::Singular
+    } else {
+        Definiteness::Definite
+    })
 }

@@ -33,7 +33,7 @@ impl Display for Diagnostic {
 pub struct ReadError {
     /// The errors, by file and line: at least one, and at most twenty.
     pub errors: Vec<Diagnostic>,
-    /// How many more there are.
+    /// How many more were found. Reading stops at a thousand.
     pub omitted: usize,
 }
 

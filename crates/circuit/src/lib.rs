@@ -34,7 +34,6 @@ pub use circuit::{Circuit, Transient};
 pub use correction::{AddedResistor, Correction, CorrectionError, Placement};
 pub use diagnostic::{Diagnostic, ReadError};
 pub use monitor::{Analysis, Culprit, CulpritKind, Effect};
-pub use netlist::looks_like_netlist;
 pub use outputs::Outputs;
 pub use probe::ProbeError;
 pub use run::{Incident, Outcome, Run, RunError, Waveforms};

@@ -8,13 +8,10 @@ use tractable_model::expr::{Dialect, Expr, Graph, Interpreter, Node, Op, Tape};
 use tractable_model::{Names, Probe};
 
 use crate::dae::Meter;
+use crate::netlist::Calls;
 use crate::network::{Kind, Network};
 use crate::probe::{Definitions, resolve};
 use crate::{Circuit, ProbeError};
-
-/// How deep functions may call each other, and how often in all.
-const MAX_DEPTH: usize = 100;
-const MOST_CALLS: usize = 100_000;
 
 /// The chosen outputs of one circuit; see [`Circuit::outputs`].
 #[derive(Clone, Debug, Default)]
@@ -88,14 +85,14 @@ impl Outputs {
                     first,
                     graph: Graph::default(),
                     calls: Vec::new(),
-                    call_count: 0,
-                    has_wrong_name: false,
+                    called: Calls::default(),
+                    is_wrong: false,
                 };
                 let root = reader.read(&with_terminals_inside(text));
                 let fail = |cause| ProbeError {
                     name: name.clone(),
                     cause,
-                    is_unsupported: !reader.has_wrong_name,
+                    is_unsupported: !reader.is_wrong,
                 };
                 Some(reader.graph.compile(&[root.map_err(fail)?]))
             }
@@ -149,15 +146,13 @@ fn with_terminals_inside(text: &str) -> String {
     let (mut rewritten, mut rest) = (String::new(), text);
     while let Some((before, after)) = rest.split_once('(') {
         let stem = before.trim_end_matches(|c: char| c.is_alphanumeric() || c == '_');
-        match (&before[stem.len()..], after.split_once(')')) {
-            (word @ ("ib" | "ic" | "id" | "ie" | "ig" | "is"), Some((device, after))) => {
-                rewritten += &format!("{stem}i({device}@{})", &word[1..]);
-                rest = after;
-            }
-            _ => {
-                rewritten.extend([before, "("]);
-                rest = after;
-            }
+        if let word @ ("ib" | "ic" | "id" | "ie" | "ig" | "is") = &before[stem.len()..] {
+            let Some((device, after)) = after.split_once(')') else { break };
+            rewritten += &format!("{stem}i({device}@{})", &word[1..]);
+            rest = after;
+        } else {
+            rewritten.extend([before, "("]);
+            rest = after;
         }
     }
     rewritten + rest
@@ -172,8 +167,9 @@ struct Reader<'a> {
     graph: Graph,
     /// The arguments of the functions that are being expanded.
     calls: Vec<Vec<(&'a str, Node)>>,
-    call_count: usize,
-    has_wrong_name: bool,
+    called: Calls,
+    /// Whether the fault is surely the output's own, and no lack of support.
+    is_wrong: bool,
 }
 
 impl Reader<'_> {
@@ -189,7 +185,7 @@ impl Reader<'_> {
         let (name, letter) = text
             .rsplit_once('@')
             .map_or((text, None), |(name, letter)| (name, letter.bytes().next()));
-        let number = network.find_element(name).inspect_err(|_| self.has_wrong_name = true)?;
+        let number = network.find_element(name).inspect_err(|_| self.is_wrong = true)?;
         let element = network.element(number);
         let currents = if element.kind == Kind::Device {
             let ends = |part: u32| {
@@ -253,7 +249,7 @@ impl Interpreter for Reader<'_> {
         }
         let mut probe = match name.strip_suffix(')').and_then(|call| call.split_once('(')) {
             Some(("v", nodes)) => {
-                self.network.voltage_probe(nodes).inspect_err(|_| self.has_wrong_name = true)?
+                self.network.voltage_probe(nodes).inspect_err(|_| self.is_wrong = true)?
             }
             Some((_, element)) => self.current(element)?,
             None if name == "time" => return Ok(Some(self.graph.variable(0))),
@@ -268,19 +264,18 @@ impl Interpreter for Reader<'_> {
 
     fn call(&mut self, name: &str, arguments: &[Node]) -> Result<Option<Node>, String> {
         let Some((names, text)) = self.definitions.functions.get(name) else { return Ok(None) };
-        self.call_count += 1;
         if names.len() != arguments.len() {
             return Err(format!(
                 "`{name}` is defined with {} arguments, and given {}",
                 names.len(),
                 arguments.len()
             ));
-        } else if self.calls.len() == MAX_DEPTH || self.call_count > MOST_CALLS {
-            return Err("functions call each other too deep, or in a circle".into());
         }
+        self.called.enter(text).inspect_err(|_| self.is_wrong = true)?;
         self.calls.push(names.iter().map(String::as_str).zip(arguments.iter().copied()).collect());
         let value = self.read(text);
         self.calls.pop();
+        self.called.leave();
         value.map(Some)
     }
 

@@ -9,6 +9,9 @@ use crate::diagnostic::suggestion;
 use crate::mna::{Difference, terms};
 use crate::network::{GROUND, Kind, Network};
 
+/// Every partial sum is kept, so a sum of `n` terms takes `n²/2`.
+const MOST_TERMS: usize = 5_000_000;
+
 /// The parameters of a netlist's top level, and its functions with their arguments.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Definitions {
@@ -62,13 +65,16 @@ pub(crate) fn resolve(
 ) -> Result<Probe, ProbeError> {
     let name: String = text.split_whitespace().collect();
     let fail = |cause| ProbeError { name: name.clone(), cause, is_unsupported: false };
-    let mut forms = Forms { network, definitions, forms: Vec::new() };
+    let mut forms = Forms { network, definitions, forms: Vec::new(), terms: 0 };
     // A name with brackets in it, as KiCad makes them, is no expression.
     let form = match forms.name(&name) {
         Ok(Some(form)) => Ok(form),
         _ => Expr::parse(text, Dialect::Spice)
             .and_then(|expression| expression.interpret(&mut forms)),
     };
+    if forms.terms > MOST_TERMS {
+        return Err(fail("it has too many terms for a weighted sum".into()));
+    }
     let (mut probe, constant) = forms.forms.swap_remove(form.map_err(|error| fail(error.message))?);
     let mut terms = probe.unknowns.iter().chain(&probe.derivatives).chain(&probe.inputs);
     if constant != 0.0 || !terms.all(|term| term.1.is_finite()) {
@@ -152,11 +158,18 @@ struct Forms<'a> {
     network: &'a Network,
     definitions: &'a Definitions,
     forms: Vec<(Probe, f64)>,
+    /// The terms of all forms.
+    terms: usize,
 }
 
 impl Forms<'_> {
     fn add(&mut self, probe: Probe, constant: f64) -> usize {
-        self.forms.push((probe, constant));
+        self.terms += probe.unknowns.len() + probe.derivatives.len() + probe.inputs.len();
+        self.forms.push(if self.terms > MOST_TERMS {
+            (Probe::default(), f64::NAN)
+        } else {
+            (probe, constant)
+        });
         self.forms.len() - 1
     }
 

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use tractable::circuit::{Circuit, looks_like_netlist};
+use tractable::circuit::Circuit;
 use tractable::formats::{Descriptor, EquationFile, read_vector};
 use tractable::model::expr::closest;
 use tractable::model::{Dae, LinearSystem, Names, Probe, Waveform};
@@ -47,7 +47,7 @@ impl Model {
                 return Err(wrong("takes its guess from `guess` lines; --guess is for matrices"));
             }
             return Ok(Self::Equations(Box::new(Written::read(arguments)?)));
-        } else if metadata.is_file() && !looks_like_netlist(path) {
+        } else if metadata.is_file() && !Circuit::recognises(path) {
             return Err(wrong(
                 "is not a netlist, an equation file, a MAT file, or a folder with E.mtx and A.mtx",
             ));
@@ -163,7 +163,7 @@ fn distinct(probes: impl Iterator<Item = Result<Probe, Failure>>) -> Result<Vec<
 
 impl Written {
     fn read(arguments: &ModelArguments) -> Result<Self, Failure> {
-        let mut file = EquationFile::read(&arguments.path)?;
+        let mut file = EquationFile::from_file(&arguments.path)?;
         if !arguments.inputs.is_empty() {
             file = file.with_inputs(&arguments.inputs)?;
         }
@@ -173,7 +173,7 @@ impl Written {
 
 impl Matrices {
     fn read(arguments: &ModelArguments, console: Console) -> Result<Self, Failure> {
-        let descriptor = Descriptor::read(&arguments.path)?;
+        let descriptor = Descriptor::from_file(&arguments.path)?;
         descriptor.notices().iter().for_each(|notice| console.tell("note", notice));
         let parse = |text: &String| {
             Waveform::parse(text).map_err(|error| {

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use tractable_linalg::SparseMatrix;
 use tractable_model::{Input, LinearSystem, ModelError, Pencil, Probe, Waveform};
 
+use crate::size::check_filling;
 use crate::{FileError, MatFile, matrix_market};
 
 /// The system `E x' = A x + B u`, `y = C x + D u`.
@@ -20,7 +21,7 @@ use crate::{FileError, MatFile, matrix_market};
 /// for (name, value) in [("E.mtx", 2.0), ("A.mtx", -3.0), ("B.mtx", 1.0)] {
 ///     matrix_market::write(folder.join(name), &SparseMatrix::from_rows(&[[value]]))?;
 /// }
-/// let system = Descriptor::read(folder)?.system(vec![Waveform::constant(1.0)])?;
+/// let system = Descriptor::from_file(folder)?.system(vec![Waveform::constant(1.0)])?;
 /// assert_eq!(system.pencil().trailing().get(0, 0), 3.0);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
@@ -42,8 +43,9 @@ impl Descriptor {
     /// a damping matrix) is passed over. Both leave a [notice](Self::notices).
     ///
     /// # Errors
-    /// If a file cannot be read, a needed matrix is missing, or the shapes do not fit.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, FileError> {
+    /// If a file cannot be read, a needed matrix is missing, the shapes do not fit, or they are far
+    /// too large for the entries.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self, FileError> {
         let mut source = Source::open(path.as_ref())?;
         let a = source.find("A")?.ok_or_else(|| source.missing("A"))?;
         let n = a.matrix.rows();
@@ -51,7 +53,13 @@ impl Descriptor {
             return Err(FileError::new(&a.path, "A has no rows, so there is no system"));
         }
         let a = a.shaped(Some(n), Some(n), "square")?;
-        let e = match source.find("E")?.filter(Part::has_size) {
+        let filled = |count, what, entries| {
+            check_filling(count, what, entries)
+                .map_err(|cause| FileError::new(path.as_ref(), cause))
+        };
+        let e = source.find("E")?.filter(Part::has_size);
+        filled(n, "unknowns", a.entry_count() + e.as_ref().map_or(0, |e| e.matrix.entry_count()))?;
+        let e = match e {
             Some(e) => e.shaped(Some(n), Some(n), &format!("{n} by {n} like A"))?,
             None if source.mat.is_some() => {
                 let held = source.mat.as_ref().map(MatFile::inventory).unwrap_or_default();
@@ -76,6 +84,8 @@ impl Descriptor {
             )?,
             None => SparseMatrix::zeros(0, n),
         };
+        filled(b.columns(), "inputs", b.entry_count())?;
+        filled(c.rows(), "outputs", c.entry_count())?;
         let d = source.feedthrough(c.rows(), b.columns())?;
         Ok(Self { e, a, b, c, d, notices: source.notices })
     }
@@ -156,7 +166,7 @@ struct Part {
 
 impl<'a> Source<'a> {
     fn open(path: &'a Path) -> Result<Self, FileError> {
-        let mat = (!path.is_dir()).then(|| MatFile::read(path)).transpose()?;
+        let mat = (!path.is_dir()).then(|| MatFile::from_file(path)).transpose()?;
         let mut names: Vec<String> = match &mat {
             Some(file) => file.names().map(String::from).collect(),
             None => std::fs::read_dir(path)
@@ -178,7 +188,14 @@ impl<'a> Source<'a> {
             .extend(found.map(|other| format!("{letter} is read from `{name}`, not `{other}`")));
         let (path, matrix) = match &self.mat {
             Some(file) => (self.path.into(), file.matrix(name)?),
-            None => (self.path.join(name), matrix_market::read(self.path.join(name))?),
+            None => {
+                let path = self.path.join(name);
+                // Opening a pipe that nobody named might wait for ever.
+                if path.exists() && !path.is_file() {
+                    return Err(FileError::new(&path, "cannot be read: it is not a file"));
+                }
+                (path.clone(), matrix_market::read(path)?)
+            }
         };
         Ok(Some(Part { letter, path, matrix }))
     }

@@ -23,7 +23,9 @@ impl FileError {
     }
 
     pub(crate) fn reading(path: &Path, error: io::Error) -> Self {
-        Self { io_kind: Some(error.kind()), ..Self::new(path, format!("cannot be read: {error}")) }
+        // The others are the readers' own refusals.
+        let io_kind = error.raw_os_error().map(|_| error.kind());
+        Self { io_kind, ..Self::new(path, format!("cannot be read: {error}")) }
     }
 
     pub(crate) fn writing(path: &Path, error: io::Error) -> Self {

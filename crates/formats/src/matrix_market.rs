@@ -19,7 +19,7 @@ use std::path::Path;
 use tractable_linalg::SparseMatrix;
 
 use crate::size::check_shape;
-use crate::text::{self, quote};
+use crate::text::{self, MINUS_SIGNS, quote};
 use crate::{FileError, OutputFile};
 
 /// Reads a real, integer or pattern matrix in coordinate or array form, with any symmetry.
@@ -264,7 +264,7 @@ fn too_few(found: usize, count: usize) -> String {
 
 /// A finite number, perhaps with Fortran's exponent letter or a typeset minus.
 fn number(word: &str) -> Result<f64, String> {
-    let respelled = |_| word.replace(['d', 'D'], "e").replace('\u{2212}', "-").parse::<f64>();
+    let respelled = |_| word.replace(['d', 'D'], "e").replace(MINUS_SIGNS, "-").parse::<f64>();
     match word.parse().or_else(respelled) {
         Ok(value) if value.is_finite() => Ok(value),
         Ok(_) => Err(format!("{} is not a finite number", quote(word))),

@@ -13,7 +13,7 @@ pub fn read_vector(path: impl AsRef<Path>, length: usize) -> Result<Vec<f64>, Fi
     let path = path.as_ref();
     let matrix = if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("mat"))
     {
-        let file = MatFile::read(path)?;
+        let file = MatFile::from_file(path)?;
         let [name] = file.numeric_names().collect::<Vec<_>>()[..] else {
             let cause = format!("expected one numeric variable, but {}", file.inventory());
             return Err(FileError::new(path, cause));

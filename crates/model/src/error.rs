@@ -45,6 +45,14 @@ pub enum ModelError {
         /// too many.
         left_over: Vec<String>,
     },
+    /// The Jacobians would be far larger than the equations.
+    #[error(
+        "the equations' derivatives have more than {terms} terms; if many equations share a long expression, make it an unknown of its own"
+    )]
+    TooLarge {
+        /// The limit.
+        terms: usize,
+    },
     /// The job is defined for linear systems only.
     #[error("{job} needs a linear system")]
     NotLinear {

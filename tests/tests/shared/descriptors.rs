@@ -44,9 +44,9 @@ fn exact_arithmetic_takes_stored_rounding_errors_for_data() {
 #[test]
 fn the_spectral_projector_is_the_published_one() {
     let path = data("descriptor/g600.mat");
-    let system = Descriptor::read(&path).unwrap().system(Vec::new()).unwrap();
+    let system = Descriptor::from_file(&path).unwrap().system(Vec::new()).unwrap();
     let decoupling = Decoupling::new(&Chain::new(system.pencil())).unwrap();
-    let stored = DenseMatrix::from(&MatFile::read(&path).unwrap().matrix("Pr").unwrap());
+    let stored = DenseMatrix::from(&MatFile::from_file(&path).unwrap().matrix("Pr").unwrap());
     let miss = (&DenseMatrix::from_operator(&decoupling.spectral_projector()) - &stored).max_abs();
     println!("Pr is off by {miss:e}");
     assert!(miss < 1e-9, "{miss:e}");
@@ -74,7 +74,7 @@ fn largest_share(rows: &SparseMatrix, [sum, sizes]: &[Vec<f64>; 2]) -> f64 {
 #[test]
 fn a_random_start_meets_the_hidden_constraints() {
     for (model, hidden_count) in [("descriptor/MNA_5.mat", 26), ("descriptor/navier_stokes", 453)] {
-        let descriptor = Descriptor::read(data(model)).unwrap();
+        let descriptor = Descriptor::from_file(data(model)).unwrap();
         let (e, a, order) = (descriptor.e(), descriptor.a(), descriptor.a().rows());
         let mut random = Rng::with_seed(1);
         let guess: Vec<_> = (0..order).map(|_| [2.0 * random.f64() - 1.0]).collect();
@@ -123,7 +123,7 @@ fn a_random_start_meets_the_hidden_constraints() {
 #[test]
 fn explicit_constraints_agree_with_the_sparse_decoupling() {
     for model in ["MNA_1.mat", "MNA_5.mat", "g600.mat", "bips98_606.mat"] {
-        let descriptor = Descriptor::read(data(&format!("descriptor/{model}"))).unwrap();
+        let descriptor = Descriptor::from_file(data(&format!("descriptor/{model}"))).unwrap();
         let system = descriptor.system(Vec::new()).unwrap();
         let decoupling = Decoupling::new(&Chain::new(system.pencil())).unwrap();
         let constraints = Constraints::of_pencil(system.pencil()).expect(model);
@@ -142,7 +142,7 @@ fn explicit_constraints_agree_with_the_sparse_decoupling() {
 #[test]
 fn a_long_ladder_is_split_and_reduced() {
     let system =
-        Descriptor::read(data("descriptor/MNA_5.mat")).unwrap().system(Vec::new()).unwrap();
+        Descriptor::from_file(data("descriptor/MNA_5.mat")).unwrap().system(Vec::new()).unwrap();
     let (pencil, order) = (system.pencil(), system.order());
     let equations = Equations::standard(|_| {
         (

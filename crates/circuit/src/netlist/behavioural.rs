@@ -106,7 +106,8 @@ impl<'a> Builder<'a> {
             }
             Inductance | Flux => Some(symbolic.sense(&format!("i({name})"))),
         };
-        let mut root = text.read(&mut symbolic)?;
+        let read = text.read(&mut symbolic);
+        let mut root = symbolic.check_size().and(read)?;
         if let (Resistance, Some(voltage)) = (quantity, symbolic.own) {
             root = symbolic.apply(Op::Div, &[voltage, root]);
         }
@@ -114,6 +115,7 @@ impl<'a> Builder<'a> {
             let copies = symbolic.constant(copies.into());
             root = symbolic.apply(Op::Mul, &[copies, root]);
         }
+        symbolic.check_size()?;
         let Symbolic { mut graph, mut parts, senses, jumps, .. } = symbolic;
         let root = parts.swap_remove(root);
         if root.constant.is_some_and(|constant| constant.number().is_none()) {
@@ -179,7 +181,9 @@ impl<'a> Builder<'a> {
     /// Whether `text` depends on a voltage, a current or the time.
     pub fn varies(&mut self, text: &str) -> bool {
         let mut symbolic = Symbolic::new(&mut self.scopes);
-        symbolic.read(text).is_ok_and(|root| symbolic.parts[root].constant.is_none())
+        let varies = symbolic.read(text).is_ok_and(|root| symbolic.parts[root].constant.is_none());
+        // One that is too large is refused as such when it is read again.
+        varies || symbolic.check_size().is_err()
     }
 }
 

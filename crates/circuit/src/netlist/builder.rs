@@ -10,11 +10,13 @@ use tractable_model::Input;
 
 use super::controls::Settings;
 use super::deck::Deck;
+use super::limits::MOST_LISTED;
 use super::links::Link;
 use super::log::{Log, Place};
 use super::models::Model;
 use super::outline::{Outline, split_parameters};
 use super::scope::{Scopes, plain_number};
+use super::size::count_cards;
 use super::tokens::{Tokens, assignments};
 use crate::dae::Stamped;
 use crate::diagnostic::suggestion;
@@ -22,11 +24,6 @@ use crate::names::Interner;
 use crate::network::{GROUND, Network};
 use crate::start::Conditions;
 use crate::{Circuit, ReadError};
-
-const MAX_DEPTH: usize = 100;
-
-/// A few lines of nested subcircuits can ask for more elements than any memory holds.
-const MAX_ELEMENTS: usize = 200_000_000;
 
 pub(super) struct Builder<'a> {
     pub deck: &'a Deck,
@@ -97,17 +94,22 @@ impl<'a> Builder<'a> {
 
     pub fn build(mut self) -> Result<Circuit, ReadError> {
         let whole = Place::default();
-        let mut sizes = vec![None; self.outline.blocks.len()];
-        let size = self.size(0, &mut sizes, 0).map_err(|(place, message)| {
+        let size = count_cards(self.deck, self.outline).map_err(|(place, message)| {
             self.log.error(place, message);
             self.log.failure()
         })?;
-        self.network.elements.reserve(size);
+        if self.network.elements.try_reserve(size).is_err() {
+            self.log.error(whole, format!("the circuit's {size} cards do not fit in memory"));
+            return Err(self.log.failure());
+        }
         self.network.nodes = Interner::with_capacity(size / 2);
         self.network.nodes.intern("0");
         self.scopes.enter(&self.outline.blocks[0], Vec::new());
         self.read_settings();
         self.expand();
+        if self.has_given_up() {
+            return Err(self.log.failure());
+        }
         self.add_shunts();
         for repeated in self.network.names.close() {
             let name = self.network.names[repeated].rsplit('.').next().unwrap_or_default();
@@ -144,46 +146,18 @@ impl<'a> Builder<'a> {
         })
     }
 
-    /// The number of cards that `block` expands to. `sizes` holds `Some(None)` while it is counted.
-    fn size(
-        &self,
-        block: usize,
-        sizes: &mut [Option<Option<usize>>],
-        depth: usize,
-    ) -> Result<usize, (Place, String)> {
-        sizes[block] = Some(None);
-        let mut size = 0;
-        for card in &self.outline.blocks[block].elements {
-            let text = self.deck.text(card);
-            let name = text
-                .starts_with('x')
-                .then(|| split_parameters(Tokens::new(text)).0.pop())
-                .flatten();
-            let inner = name.and_then(|name| Some((name, self.outline.subcircuit(block, name)?)));
-            size += 1 + match inner.map(|(name, inner)| (name, inner, sizes[inner])) {
-                None => 0,
-                Some((.., Some(Some(size)))) => size,
-                Some((name, _, Some(None))) => {
-                    return Err((card.place, format!("subcircuit `{name}` contains itself")));
-                }
-                Some(_) if depth == MAX_DEPTH => return Err((card.place, too_deep())),
-                Some((_, inner, None)) => self.size(inner, sizes, depth + 1)?,
-            };
-            if size > MAX_ELEMENTS {
-                return Err((
-                    card.place,
-                    format!("the circuit has more than {MAX_ELEMENTS} elements"),
-                ));
-            }
-        }
-        sizes[block] = Some(Some(size));
-        Ok(size)
+    /// Whether so much is wrong that reading on would only cost time.
+    pub fn has_given_up(&self) -> bool {
+        self.log.is_hopeless() || self.scopes.calls.are_too_many() && self.log.has_errors()
     }
 
     fn expand(&mut self) {
         let block = &self.outline.blocks[self.instance.block];
         self.scopes.settle(&mut self.log);
         for card in &block.elements {
+            if self.has_given_up() {
+                return;
+            }
             self.place = card.place;
             let mut fields = Tokens::new(self.deck.text(card));
             let name = fields.next().unwrap_or_default();
@@ -198,6 +172,9 @@ impl<'a> Builder<'a> {
             }
         }
         for card in &block.controls {
+            if self.has_given_up() {
+                return;
+            }
             self.place = card.place;
             if let Err(message) = self.control(Tokens::new(self.deck.text(card))) {
                 self.log.error(card.place, message);
@@ -215,7 +192,7 @@ impl<'a> Builder<'a> {
                 .flat_map(|b| b.subcircuits.keys().copied());
             let library = self.deck.missing_library.as_ref().filter(|file| file.ends_with(".lib"));
             let hint = library.map_or_else(
-                || suggestion(wanted, known),
+                || suggestion(wanted, known.take_while(|_| !self.log.is_full())),
                 |file| format!("; it may be in `{file}`, which is not here"),
             );
             return Err(format!("there is no subcircuit `{wanted}`{hint}"));
@@ -226,14 +203,15 @@ impl<'a> Builder<'a> {
             return Err(format!("subcircuit `{wanted}` takes {ports} node(s), not {count}"));
         }
         let path = format!("{}{name}", self.instance.prefix);
-        if path.matches('.').count() > MAX_DEPTH {
-            return Err(too_deep());
-        }
         if !self.others.intern(&path).1 {
             return Err("the name is used twice".into());
         }
         let (mut given, mut multiplier) = (Vec::new(), self.instance.multiplier);
-        for (name, text) in assignments(parameters)? {
+        let pairs = assignments(parameters)?;
+        if pairs.len() > MOST_LISTED {
+            return Err(format!("there are more than {MOST_LISTED} parameters"));
+        }
+        for (name, text) in pairs {
             if name == "m" && !definition.parameters.contains_key(name) {
                 multiplier = Some(self.multiplier(text)? * multiplier.unwrap_or(Refereed::one()));
             } else {
@@ -310,8 +288,4 @@ impl<'a> Builder<'a> {
             Err("`m` must be positive".into())
         }
     }
-}
-
-fn too_deep() -> String {
-    format!("subcircuits are nested more than {MAX_DEPTH} deep")
 }

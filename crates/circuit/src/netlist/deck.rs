@@ -1,16 +1,21 @@
 //! From files to cards: titles, comments, continuation lines, and included files.
 
-use std::borrow::Cow;
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use tractable_model::expr::spice_number;
 
 use super::Origin;
-use super::decode::decode;
+use super::limits::MOST_CARDS;
+use super::lines::{arguments, plain, without_comment};
 use super::log::{Log, Place};
 use super::tokens::Tokens;
 
 const MAX_DEPTH: usize = 64;
+const MOST_INCLUDES: usize = 10_000;
+/// The bytes of files that are read more than once.
+const MOST_REPEATED: usize = 1 << 28;
+const LONGEST_PATH: usize = 4096;
 
 const STANDARD_LIBRARIES: [&str; 6] =
     ["standard.dio", "standard.bjt", "standard.mos", "standard.jft", "nom.lib", "nomd.lib"];
@@ -30,16 +35,26 @@ pub(super) struct Deck {
     pub cards: Vec<Card>,
     /// A standard library of LTspice or PSpice that is named and not there.
     pub missing_library: Option<String>,
+    /// Whether a limit stopped the reading.
+    pub is_cut_short: bool,
     text: String,
 }
 
 impl Deck {
     pub fn load(origin: Origin<'_>, log: &mut Log) -> Self {
-        let mut loader = Loader { deck: Self::default(), log, open: Vec::new() };
+        let mut loader = Loader {
+            deck: Self::default(),
+            log,
+            open: Vec::new(),
+            seen: HashSet::new(),
+            includes: 0,
+            repeated: 0,
+        };
         match origin {
-            Origin::Text(text) => loader.scan(text, None, None),
+            Origin::Text(text) => loader.scan(&tractable_text::tidy(text), None, None),
             Origin::File(path) => {
                 if let Err(cause) = loader.read(path, None) {
+                    loader.deck.is_cut_short = true;
                     loader.log.files.push(Some(path.into()));
                     loader.log.error(Place::default(), format!("cannot read the file: {cause}"));
                 }
@@ -99,6 +114,9 @@ struct Loader<'a> {
     log: &'a mut Log,
     /// The files being read, each with the section that is wanted of it.
     open: Vec<(PathBuf, Option<String>)>,
+    seen: HashSet<PathBuf>,
+    includes: usize,
+    repeated: usize,
 }
 
 /// Where the scan of one file stands.
@@ -124,7 +142,13 @@ impl Loader<'_> {
         if self.open.len() == MAX_DEPTH {
             return Err(format!("files are included more than {MAX_DEPTH} deep"));
         }
-        let text = decode(std::fs::read(path).map_err(|error| error.to_string())?)?;
+        let text = tractable_text::read(path).and_then(tractable_text::decode);
+        let text = text.map_err(|error| error.to_string())?;
+        self.repeated += if self.seen.insert(key.0.clone()) { 0 } else { text.len() };
+        if self.repeated > MOST_REPEATED {
+            self.deck.is_cut_short = true;
+            return Err("the files that are included again come to more than 256 MiB".into());
+        }
         self.open.push(key);
         self.scan(&text, Some(path), section);
         self.open.pop();
@@ -146,8 +170,7 @@ impl Loader<'_> {
             has_ended: false,
             has_sections: &|| *sections,
         };
-        let mut lines =
-            (1..).zip(text.split(if text.contains('\n') { '\n' } else { '\r' })).peekable();
+        let mut lines = (1..).zip(text.split('\n')).peekable();
         // The title is the first line. Blank lines before it are common in pasted text.
         let mut title_line = None;
         if scan.is_main {
@@ -158,6 +181,9 @@ impl Loader<'_> {
         }
         let (mut card, mut place, mut is_open) = (String::new(), Place { file, line: 0 }, false);
         for (line, text) in lines {
+            if self.deck.is_cut_short {
+                return;
+            }
             let text = plain(text);
             let text = without_comment(&text);
             if text.is_empty() {
@@ -226,6 +252,10 @@ impl Loader<'_> {
         if text.is_empty() {
             return;
         }
+        if self.deck.cards.len() > MOST_CARDS {
+            self.deck.is_cut_short = true;
+            return self.log.error(place, format!("the netlist has more than {MOST_CARDS} cards"));
+        }
         if scan.has_ended {
             return self.log.pass_over(place, "the lines after .end");
         }
@@ -279,6 +309,13 @@ impl Loader<'_> {
     }
 
     fn include(&mut self, name: &str, section: Option<&str>, place: Place, scan: &Scan<'_>) {
+        self.includes += 1;
+        if self.includes > MOST_INCLUDES {
+            self.deck.is_cut_short = true;
+            return self
+                .log
+                .error(place, format!("files are included more than {MOST_INCLUDES} times"));
+        }
         let mut path = locate(name, scan.folder);
         if !path.exists()
             && let Some(Some(main)) = self.log.files.first()
@@ -306,7 +343,7 @@ impl Loader<'_> {
 /// The file `name` in `folder`. A name written on Windows may have backslashes and another case.
 fn locate(name: &str, folder: &Path) -> PathBuf {
     let exact = folder.join(name);
-    if exact.exists() {
+    if exact.exists() || name.len() > LONGEST_PATH {
         return exact;
     }
     let mut path = folder.to_path_buf();
@@ -317,47 +354,4 @@ fn locate(name: &str, folder: &Path) -> PathBuf {
         path.push(alike.as_deref().filter(|_| !path.join(part).exists()).unwrap_or(part));
     }
     path
-}
-
-/// The words of `text`, of which quoted ones may hold blanks.
-fn arguments(text: &str) -> Vec<&str> {
-    let (mut rest, mut words) = (text.trim(), Vec::new());
-    while !rest.is_empty() {
-        let (word, after) = match rest.strip_prefix(['"', '\'']) {
-            Some(inside) => inside.split_once(&rest[..1]).unwrap_or((inside, "")),
-            None => rest.split_once(char::is_whitespace).unwrap_or((rest, "")),
-        };
-        words.push(word);
-        rest = after.trim_start();
-    }
-    words
-}
-
-/// A line without the blanks around it, and with plain blanks and minus signs for the typographic
-/// ones that come with text pasted from a data sheet.
-fn plain(line: &str) -> Cow<'_, str> {
-    let is_blank = |c: char| c <= ' ';
-    if line.is_ascii() {
-        return line.trim_matches(is_blank).into();
-    }
-    let characters = line.chars().filter_map(|c| match c {
-        '\u{feff}' | '\u{200b}' => None,
-        '\u{2212}' | '\u{2013}' => Some('-'),
-        c => Some(if c.is_whitespace() { ' ' } else { c }),
-    });
-    characters.collect::<String>().trim_matches(is_blank).to_owned().into()
-}
-
-fn without_comment(line: &str) -> &str {
-    let bytes = line.as_bytes();
-    let starts_comment = |at: usize| match bytes[at] {
-        b';' => true,
-        b'*' | b'#' => at == 0,
-        b'$' | b'/' if at > 0 && bytes[at - 1] > b' ' => false,
-        // PSpice and LTspice have nodes such as `$N_0001` and `$G_VDD`.
-        b'$' => !matches!(bytes[at + 1..], [b'n' | b'N' | b'g' | b'G', b'_', ..]),
-        b'/' => bytes.get(at + 1) == Some(&b'/'),
-        _ => false,
-    };
-    (0..bytes.len()).find(|&at| starts_comment(at)).map_or(line, |at| line[..at].trim_end())
 }

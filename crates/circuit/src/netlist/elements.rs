@@ -5,6 +5,7 @@ use tractable_linalg::Refereed;
 
 use super::behavioural::{Behaviour, Quantity, Text, node_names};
 use super::builder::Builder;
+use super::limits::MOST_LISTED;
 use super::links::Target;
 use super::tokens::{Tokens, assignments};
 use crate::diagnostic::list;
@@ -153,6 +154,9 @@ impl<'a> Builder<'a> {
         let Some(coefficient) = coefficient.filter(|_| inductors.len() >= 2) else {
             return Err("expected two or more inductors and their coupling coefficient".into());
         };
+        if inductors.len() > MOST_LISTED {
+            return Err(format!("there are more than {MOST_LISTED} inductors"));
+        }
         let coefficient = self.exact(coefficient)?;
         let value = self.network.add_value(coefficient);
         let number = self.add(name, Kind::Coupling, [GROUND; 2], value, None);

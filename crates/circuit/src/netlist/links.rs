@@ -8,7 +8,7 @@ use tractable_linalg::Refereed;
 
 use super::builder::Builder;
 use super::log::Place;
-use crate::coupling::{Coupling, couple};
+use crate::coupling::{Coupling, MOST_ENTRIES, couple};
 use crate::devices::Sense;
 use crate::diagnostic::{list, suggestion};
 use crate::mna::Matrix;
@@ -60,6 +60,10 @@ type Failure = Option<String>;
 struct Couplings {
     pairs: Vec<Coupling>,
     seen: FxHashSet<[u32; 2]>,
+}
+
+fn too_coupled() -> String {
+    format!("the coupled inductors' matrix, or its factor, has more than {MOST_ENTRIES} entries")
 }
 
 impl<'a> Builder<'a> {
@@ -117,7 +121,11 @@ impl<'a> Builder<'a> {
         if self.log.has_errors() {
             return Vec::new();
         }
-        for group in couple(&mut self.network, &couplings.pairs) {
+        let indefinite = couple(&mut self.network, &couplings.pairs).unwrap_or_else(|card| {
+            self.log.error(self.places[card as usize], too_coupled());
+            Vec::new()
+        });
+        for group in indefinite {
             let card = group.iter().find(|&&k| self.network.element(k).kind == Kind::Coupling);
             let place = card.map(|&k| self.places[k as usize]).unwrap_or_default();
             let names = list(group.iter().map(|&k| &self.network.names[k]));
@@ -254,6 +262,9 @@ impl<'a> Builder<'a> {
                     couplings.pairs.push(Coupling { card, inductors, coefficient });
                 }
             }
+            if couplings.seen.len() > MOST_ENTRIES {
+                return Err(Some(too_coupled()));
+            }
             earlier.push((inductor, name));
         }
 
@@ -281,7 +292,11 @@ impl<'a> Builder<'a> {
 
     fn outputs(&mut self, texts: Vec<(Place, &str)>, definitions: &Definitions) -> Vec<String> {
         let (mut names, network) = (Vec::new(), &self.network);
-        for (place, text) in texts {
+        let mut seen = FxHashSet::default();
+        for (place, text) in texts.into_iter().filter(|output| seen.insert(output.1)) {
+            if self.log.is_full() {
+                break;
+            }
             let voltages = network.nodes.iter().skip(1).map(|node| format!("v({node})"));
             let branches = network.numbered().filter(|(_, element)| element.kind.has_branch());
             let currents = branches.map(|(number, _)| format!("i({})", &network.names[number]));

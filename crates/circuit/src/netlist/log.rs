@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
+use super::limits::MOST_ERRORS;
 use crate::diagnostic::list;
 use crate::{Diagnostic, ReadError};
 
@@ -20,6 +21,8 @@ pub(super) struct Log {
     pub files: Vec<Option<PathBuf>>,
     /// A set, as a subcircuit's error is met once in each instance.
     errors: BTreeSet<(Place, String)>,
+    /// Their number, with the repeats.
+    met: usize,
     notices: Vec<(Place, String)>,
     /// Notices that end in a list: where each first arose, how it begins, and the list.
     tallies: Vec<(Place, &'static str, Vec<String>)>,
@@ -27,7 +30,15 @@ pub(super) struct Log {
 
 impl Log {
     pub fn error(&mut self, place: Place, message: impl Into<String>) {
-        self.errors.insert((place, shortened(message.into())));
+        if !self.is_hopeless() {
+            self.met += 1;
+            self.errors.insert((place, shortened(message.into())));
+        }
+    }
+
+    /// Whether there are so many errors that no more are recorded.
+    pub fn is_hopeless(&self) -> bool {
+        self.met >= MOST_ERRORS
     }
 
     pub fn has_errors(&self) -> bool {

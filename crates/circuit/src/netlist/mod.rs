@@ -5,8 +5,9 @@ mod behavioural;
 mod builder;
 mod controls;
 mod deck;
-mod decode;
 mod elements;
+mod limits;
+mod lines;
 mod links;
 mod log;
 mod models;
@@ -16,15 +17,16 @@ mod passive;
 mod rewrite;
 mod scope;
 mod semiconductors;
+mod size;
 mod sources;
 mod symbolic;
 mod tokens;
 
-use std::io::Read;
 use std::path::Path;
 
 use crate::{Circuit, ReadError};
 
+pub(crate) use limits::Calls;
 pub(crate) use rewrite::with_resistors;
 
 #[derive(Clone, Copy)]
@@ -36,13 +38,14 @@ pub(crate) enum Origin<'a> {
 pub(crate) fn read(origin: Origin<'_>) -> Result<Circuit, ReadError> {
     let mut log = log::Log::default();
     let deck = deck::Deck::load(origin, &mut log);
+    if deck.is_cut_short {
+        return Err(log.failure());
+    }
     let outline = outline::Outline::new(&deck, &mut log);
     builder::Builder::new(&deck, &outline, log).build()
 }
 
-/// Whether the file at `path` is a netlist, by its extension or else by how it begins.
-pub fn looks_like_netlist(path: impl AsRef<Path>) -> bool {
-    let path = path.as_ref();
+pub(crate) fn recognises(path: &Path) -> bool {
     let extension = path.extension().and_then(|text| text.to_str()).unwrap_or_default();
     if ["cir", "sp", "spice", "net", "ckt"]
         .iter()
@@ -50,12 +53,8 @@ pub fn looks_like_netlist(path: impl AsRef<Path>) -> bool {
     {
         return true;
     }
-    let mut bytes = Vec::new();
-    let read =
-        std::fs::File::open(path).and_then(|file| file.take(1 << 16).read_to_end(&mut bytes));
-    let text =
-        read.ok().and_then(|_| decode::decode(bytes).ok()).unwrap_or_default().to_lowercase();
-    text.split(['\n', '\r']).map(str::trim).any(|line| {
+    let text = tractable_text::beginning(path).unwrap_or_default().to_lowercase();
+    text.lines().map(str::trim).any(|line| {
         let fields: Vec<_> = tokens::Tokens::new(line).take(4).collect();
         let cards =
             [".end", ".ends", ".tran", ".op", ".subckt", ".include", ".inc", ".model", ".param"];

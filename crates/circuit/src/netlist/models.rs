@@ -54,7 +54,7 @@ impl<'a> Builder<'a> {
                 Some(file) => {
                     format!("; it may be in `{file}`, which is not here: copy its .model card")
                 }
-                None => suggestion(name, known),
+                None => suggestion(name, known.take_while(|_| !self.log.is_full())),
             };
             return Err(format!("there is no model `{name}`{hint}"));
         };
@@ -97,7 +97,9 @@ impl<'a> Builder<'a> {
                 .model_card(block, ancestor)
                 .ok_or_else(|| format!("there is no model `{ancestor}`"))?;
             if depth == MOST_ANCESTORS {
-                return Err("it is a kind of itself".into());
+                return Err(format!(
+                    "it is a kind of itself, or of more than {MOST_ANCESTORS} others"
+                ));
             }
             is_fixed = self.fill(model, card, block, depth + 1)?;
             family = fields.positional().or(Some(model.family));

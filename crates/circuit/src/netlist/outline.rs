@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::deck::{Card, Deck};
+use super::limits::MOST_LISTED;
 use super::log::{Log, Place};
 use super::tokens::{Tokens, assignments};
 
@@ -161,7 +162,10 @@ impl<'a> Block<'a> {
         {
             return Err(format!("`{name}` cannot be the name of a parameter"));
         }
-        let arguments = head.contains('(').then(|| words.collect());
+        let arguments = head.contains('(').then(|| words.collect::<Vec<_>>());
+        if arguments.as_ref().is_some_and(|arguments| arguments.len() > MOST_LISTED) {
+            return Err(format!("`{name}` has more than {MOST_LISTED} arguments"));
+        }
         let names = if arguments.is_some() { &mut self.functions } else { &mut self.parameters };
         names.insert(name, self.formulas.len());
         self.formulas.push(Formula { name, arguments, text, place });

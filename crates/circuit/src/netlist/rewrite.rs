@@ -49,10 +49,10 @@ pub(crate) fn with_resistors(origin: Origin<'_>, resistors: &mut [AddedResistor]
         resistor.ohms = place.map_or(resistor.ohms, |place| values[&place]);
     }
 
-    let mut mark = String::from("_eps");
-    while deck.cards.iter().any(|card| deck.text(card).contains(&mark)) {
-        mark.push('s');
-    }
+    // A mark that no card holds.
+    let rests = deck.cards.iter().flat_map(|card| deck.text(card).split("_ep").skip(1));
+    let longest = rests.map(|rest| rest.len() - rest.trim_start_matches('s').len()).max();
+    let mark = format!("_ep{}", "s".repeat(longest.unwrap_or(0) + 1));
     let mut netlist = format!("* {}\n", deck.title);
     for (number, card) in deck.cards.iter().enumerate() {
         let text = deck.text(card);

@@ -5,12 +5,10 @@
 
 use tractable_model::expr::{Constant, Dialect, Expr, Interpreter, Op, spice_number};
 
+use super::limits::{Calls, MOST_ERRORS, MOST_LEVELS};
 use super::log::{Log, Place};
 use super::outline::{Block, Formula};
 use crate::probe::Definitions;
-
-/// How deep definitions may refer to later ones, and functions call each other.
-pub(super) const MAX_DEPTH: usize = 100;
 
 #[derive(Clone, Copy)]
 enum State {
@@ -32,6 +30,7 @@ pub(super) struct Scopes<'a> {
     frames: Vec<Frame<'a>>,
     errors: Vec<(Place, String)>,
     depth: usize,
+    pub calls: Calls,
     /// `.temp`, which expressions know as `temper` or `temp`.
     pub temperature: Option<Constant>,
 }
@@ -53,6 +52,9 @@ impl<'a> Scopes<'a> {
             let is_given = self.frames[level].given.iter().any(|given| given.0 == formula.name);
             if block.parameters.get(formula.name) == Some(&k) && !is_given {
                 self.parameter(level, k);
+            }
+            if self.calls.are_too_many() || self.errors.len() >= MOST_ERRORS {
+                break;
             }
         }
         self.errors.drain(..).for_each(|(place, message)| log.error(place, message));
@@ -144,13 +146,14 @@ impl<'a> Scopes<'a> {
         if let Some(value) = plain_number(text) {
             return Ok(Constant::typed(value));
         }
-        if self.depth == MAX_DEPTH {
+        if self.depth == MOST_LEVELS {
             return Err(format!(
-                "definitions depend on each other more than {MAX_DEPTH} deep, or in a circle"
+                "definitions depend on each other more than {MOST_LEVELS} deep, or in a circle"
             ));
         }
         let expression = Expr::parse(text, Dialect::Spice)
             .map_err(|error| format!("`{text}` is not a number or an expression: {error}"))?;
+        self.calls.begin_expression();
         self.depth += 1;
         let value = expression.interpret(&mut Evaluation { scopes: self, level, defining, locals });
         self.depth -= 1;
@@ -241,7 +244,10 @@ impl Interpreter for Evaluation<'_, '_> {
         };
         let names = formula.arguments.as_deref().unwrap_or_default();
         let locals: Vec<_> = names.iter().copied().zip(arguments.iter().copied()).collect();
-        self.scopes.interpret(formula.text, self.level, None, &locals).map(Some)
+        self.scopes.calls.enter(formula.text)?;
+        let value = self.scopes.interpret(formula.text, self.level, None, &locals);
+        self.scopes.calls.leave();
+        value.map(Some)
     }
 
     fn known_names(&self) -> Vec<String> {

@@ -9,6 +9,9 @@ use super::tokens::Tokens;
 use crate::network::Kind;
 
 const SHAPES: [&str; 7] = ["pulse", "pu", "sin", "sine", "exp", "pwl", "sffm"];
+/// Each takes several steps, and a run takes no more steps than this.
+const MOST_PERIODS: f64 = 1e8;
+
 const SMALL_SIGNAL: [&str; 3] = ["ac", "distof1", "distof2"];
 const UNSUPPORTED: [&str; 10] = [
     "am", "trnoise", "trrandom", "external", "pat", "file", "repeat", "wavefile", "load", "portnum",
@@ -44,7 +47,8 @@ impl<'a> Builder<'a> {
             }
             None => (Waveform::constant(dc.unwrap_or(0.0)), None),
             Some((shape, values)) => {
-                let waveform = self.waveform(name, shape, &values, &parts, factor);
+                let waveform = (self.check_periods(shape, &values, &parts))
+                    .and_then(|()| self.waveform(name, shape, &values, &parts, factor));
                 (waveform.map_err(|cause| format!("{}: {cause}", shape.to_uppercase()))?, dc)
             }
         };
@@ -139,6 +143,27 @@ impl<'a> Builder<'a> {
             }
             *fields = after;
         }
+    }
+
+    /// Refuses a waveform with more corners than a run can stop at.
+    fn check_periods(&self, shape: &str, values: &[f64], parts: &Parts<'_>) -> Result<(), String> {
+        let (delay, period, count) = match (shape, values, parts.repeat_from) {
+            ("pulse" | "pu", &[_, _, delay, _, _, _, period, ref rest @ ..], _) => {
+                (delay, period, rest.first().copied().filter(|&count| count > 0.0))
+            }
+            ("pwl", &[.., last, _], Some(from @ 0.0..)) => {
+                (parts.delay.unwrap_or(0.0) + from, last - from, None)
+            }
+            _ => return Ok(()),
+        };
+        let stop = self.settings.transient.map_or(0.0, |transient| transient.stop);
+        let periods = ((stop - delay.max(0.0)) / period).min(count.unwrap_or(f64::INFINITY));
+        if period > 0.0 && periods > MOST_PERIODS {
+            return Err(format!(
+                "it repeats more than {MOST_PERIODS:e} times before the stop time of .tran"
+            ));
+        }
+        Ok(())
     }
 
     /// The waveform, with its levels multiplied by `factor`.

@@ -4,14 +4,17 @@
 //! from which it is compiled if it is not.
 
 use num_traits::{One, Zero};
+use rustc_hash::FxHashMap;
 use tractable_linalg::Refereed;
 use tractable_model::expr::{Constant, Dialect, Expr, Graph, Interpreter, Node, Op};
 
-use super::scope::{MAX_DEPTH, Scopes};
+use super::scope::Scopes;
 use crate::devices::{Jump, sense_variable, switch_variable};
 
-/// The most parts of one expression. Functions that call each other twice can ask for any number.
-const MOST_PARTS: usize = 2_000_000;
+const MOST_PARTS: usize = 1_000_000;
+
+/// Each part has a gain or a derivative for everything that the expression senses.
+const MOST_SLOPES: usize = 20_000_000;
 
 /// An expression, by its place among the parts.
 pub(super) type Value = usize;
@@ -42,6 +45,8 @@ pub(super) struct Symbolic<'s, 'a> {
     /// `v(a)`, `v(a,b)` and `i(element)`, in the order of their variables.
     pub senses: Vec<String>,
     pub jumps: Vec<Jump>,
+    /// The place of each among the jumps, by its value.
+    jump_places: FxHashMap<Node, usize>,
     /// What `x` stands for, unless it is a parameter's name.
     pub own: Option<Value>,
     /// The arguments of the functions that are being expanded.
@@ -50,19 +55,38 @@ pub(super) struct Symbolic<'s, 'a> {
 
 impl<'s, 'a> Symbolic<'s, 'a> {
     pub fn new(scopes: &'s mut Scopes<'a>) -> Self {
-        let (graph, parts, senses, jumps, calls) = Default::default();
-        Self { scopes, graph, parts, senses, jumps, own: None, calls }
+        let (graph, parts, senses, jumps, jump_places, calls) = Default::default();
+        scopes.calls.begin_expression();
+        Self { scopes, graph, parts, senses, jumps, jump_places, own: None, calls }
+    }
+
+    /// Once this holds, nothing more is computed, and every value is meaningless.
+    fn is_too_large(&self) -> bool {
+        self.parts.len() > MOST_PARTS || self.parts.len() * self.senses.len() > MOST_SLOPES
+    }
+
+    pub fn check_size(&self) -> Result<(), String> {
+        match self.parts.len() {
+            _ if !self.is_too_large() => Ok(()),
+            ..=MOST_PARTS => Err(format!(
+                "the expression's operations times its voltages and currents exceed {MOST_SLOPES}; split it into several elements"
+            )),
+            _ => Err(format!("the expression has more than {MOST_PARTS} operations")),
+        }
     }
 
     pub fn read(&mut self, text: &str) -> Result<Value, String> {
         let text = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(text);
         let expression = Expr::parse(text, Dialect::Spice)
             .map_err(|error| format!("`{text}` is not a number or an expression: {error}"))?;
-        expression.interpret(self).map_err(|error| error.message)
+        let value = expression.interpret(self).map_err(|error| error.message);
+        self.check_size().and(value)
     }
 
     fn push(&mut self, part: Part) -> Value {
-        self.parts.push(part);
+        if !self.is_too_large() {
+            self.parts.push(part);
+        }
         self.parts.len() - 1
     }
 
@@ -87,6 +111,9 @@ impl<'s, 'a> Symbolic<'s, 'a> {
 
     /// The voltage or current that is written `name`.
     pub fn sense(&mut self, name: &str) -> Value {
+        if self.is_too_large() {
+            return 0;
+        }
         let k = self.senses.iter().position(|known| known == name).unwrap_or(self.senses.len());
         self.senses.extend((k == self.senses.len()).then(|| name.to_owned()));
         self.variable(sense_variable(k), vec![(k, Refereed::one())])
@@ -100,6 +127,9 @@ impl<'s, 'a> Symbolic<'s, 'a> {
         }
         let (mut sum, mut factors) = (self.number(0.0), Vec::new());
         for &coefficient in coefficients {
+            if self.is_too_large() {
+                break;
+            }
             let term = factors
                 .iter()
                 .fold(coefficient, |term, &k: &usize| self.apply(Op::Mul, &[term, variables[k]]));
@@ -211,6 +241,9 @@ impl Interpreter for Symbolic<'_, '_> {
     }
 
     fn apply(&mut self, op: Op, arguments: &[Value]) -> Value {
+        if self.is_too_large() {
+            return 0;
+        }
         let constants: Vec<_> = arguments.iter().map(|&k| self.parts[k].constant).collect();
         let is_zero =
             |constant: &Option<Constant>| constant.is_some_and(|constant| constant.value() == 0.0);
@@ -229,11 +262,7 @@ impl Interpreter for Symbolic<'_, '_> {
         let is_stepwise = arguments.iter().all(|&k| self.parts[k].is_stepwise);
         let jumps = matches!(op, Op::Positive | Op::Floor) && !is_stepwise;
         let held = if jumps {
-            let k = self
-                .jumps
-                .iter()
-                .position(|jump| jump.value == natural)
-                .unwrap_or(self.jumps.len());
+            let k = *self.jump_places.entry(natural).or_insert(self.jumps.len());
             self.jumps.extend((k == self.jumps.len()).then_some(Jump {
                 op,
                 argument: helds[0],
@@ -284,14 +313,13 @@ impl Interpreter for Symbolic<'_, '_> {
                 _ => Ok(None),
             };
         };
-        if self.calls.len() == MAX_DEPTH || self.parts.len() > MOST_PARTS {
-            return Err("functions call each other too deep, or in a circle".into());
-        }
+        self.scopes.calls.enter(formula.text)?;
         self.calls.push(
             formula.arguments.iter().flatten().copied().zip(arguments.iter().copied()).collect(),
         );
         let value = self.read(formula.text);
         self.calls.pop();
+        self.scopes.calls.leave();
         value.map(Some)
     }
 

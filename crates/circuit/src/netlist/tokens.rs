@@ -122,8 +122,15 @@ pub(super) fn assignments(text: &str) -> Result<Vec<(&str, &str)>, String> {
 
 /// Splits the outputs of a `.print` card, leaving out settings such as `format=csv`.
 pub(super) fn outputs(text: &str) -> Vec<&str> {
-    let is_joined = |at: usize| {
-        text[at..].trim_start().starts_with(['(', '=']) || text[..at].trim_end().ends_with('=')
+    // All blanks of a run are alike, and looking past it from each would take its length squared.
+    let (mut run_end, mut is_run_joined) = (0, false);
+    let mut is_joined = |at: usize| {
+        if at >= run_end {
+            let after = text[at..].trim_start();
+            run_end = text.len() - after.len();
+            is_run_joined = after.starts_with(['(', '=']) || text[..at].trim_end().ends_with('=');
+        }
+        is_run_joined
     };
     let cuts =
         outermost(text).filter(|&(at, byte)| byte == b',' || (byte <= b' ' && !is_joined(at)));

@@ -26,22 +26,23 @@ pub struct BoundaryCondition {
 
 /// The integral of a running cost over the interval, plus a terminal cost at its end.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Cost {
-    /// Holds both parts. Its variables are the time, the unknowns and the inputs, in that order.
-    pub graph: Graph,
-    /// The integrand.
-    pub running: Node,
-    /// The terminal cost, which holds no input.
-    pub terminal: Node,
+    /// Its variables are the time, the unknowns and the inputs, in that order.
+    graph: Graph,
+    running: Node,
+    /// It holds no input.
+    terminal: Node,
+    /// The numbers of unknowns and of inputs.
+    counts: [usize; 2],
 }
 
 impl Cost {
     /// The running and the terminal cost for these symbols, to be used while building a system.
-    ///
-    /// # Panics
-    /// If there is not a symbol for each unknown and input, or no system is being built.
+    /// Both are NaN unless there is a symbol for each unknown and each input.
     pub fn symbols(&self, t: Symbol, unknowns: &[Symbol], inputs: &[Symbol]) -> [Symbol; 2] {
+        if [unknowns.len(), inputs.len()] != self.counts {
+            return [f64::NAN.into(); 2];
+        }
         let variables = [&[t], unknowns, inputs].concat();
         [self.running, self.terminal].map(|node| Symbol::from_graph(&self.graph, node, &variables))
     }
@@ -76,7 +77,8 @@ impl Conditions {
         reader.meaning.calls = Calls::Ends(interval);
         let boundary = outline.boundary.iter().filter_map(|own| reader.boundary(own)).collect();
         reader.meaning.calls = Calls::Cost;
-        let cost = outline.cost.as_ref().and_then(|formula| reader.cost(formula));
+        let cost =
+            outline.cost.as_ref().and_then(|formula| reader.cost(formula, outline.inputs.len()));
         if let (None, Some(first)) = (&outline.time, outline.boundary.first()) {
             log.note(first.text, "a boundary condition needs a `time` line for its ends");
         }
@@ -156,6 +158,7 @@ impl<'a> Reader<'a, '_, '_> {
             None => {}
         }
         let Some((terms, offset)) = self.meaning.as_linear(node).filter(|_| !has_jumps) else {
+            self.meaning.roles_in(node)?;
             return self.log.at(text, "a boundary condition must be linear in the unknowns");
         };
         let mut ends = [Vec::new(), Vec::new()];
@@ -172,13 +175,14 @@ impl<'a> Reader<'a, '_, '_> {
         Some(BoundaryCondition { at_start, at_end, value: 0.0 - offset, line: self.log.line(text) })
     }
 
-    fn cost(&mut self, formula: &Formula<'a>) -> Option<Cost> {
+    fn cost(&mut self, formula: &Formula<'a>, inputs: usize) -> Option<Cost> {
         const FORM: &str =
             "a cost is a sum of `integral(...)` and `final(...)` with constant factors";
         let (text, node) = (formula.text, self.meaning.of(formula, self.log)?);
         self.meaning.roles_in(node)?;
         let linear = self.meaning.as_linear(node).filter(|_| !self.meaning.has_jumps());
         let Some((terms, offset)) = linear.filter(|linear| !linear.0.is_empty()) else {
+            self.meaning.roles_in(node)?;
             return self.log.at(text, FORM);
         };
         let mut sums = [0.0, offset].map(|value| self.meaning.graph.constant(value));
@@ -204,6 +208,7 @@ impl<'a> Reader<'a, '_, '_> {
             let term = graph.apply(Op::Mul, &[weight, inner]);
             *sum = graph.apply(Op::Add, &[*sum, term]);
         }
-        Some(Cost { graph: self.meaning.graph.clone(), running: sums[0], terminal: sums[1] })
+        let ([running, terminal], counts) = (sums, [self.meaning.unknowns.len(), inputs]);
+        Some(Cost { graph: self.meaning.graph.clone(), running, terminal, counts })
     }
 }

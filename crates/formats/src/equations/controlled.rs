@@ -12,14 +12,17 @@ pub struct Controlled {
     /// The inputs follow the declared unknowns, and their equations the stated ones.
     system: Equations,
     declared: usize,
+    inputs: usize,
 }
 
 impl Controlled {
     /// The residuals for these symbols, to be used while building another system.
-    ///
-    /// # Panics
-    /// If there is not a symbol for each unknown and input, or no system is being built.
+    /// All are NaN unless there is a symbol for each unknown and each input.
     pub fn residuals(&self, t: Symbol, unknowns: &[Symbol], inputs: &[Symbol]) -> Vec<Symbol> {
+        let order = self.system.unknowns().len() - self.inputs;
+        if (unknowns.len(), inputs.len()) != (order, self.inputs) {
+            return vec![f64::NAN.into(); order];
+        }
         let (declared, added) = unknowns.split_at(self.declared);
         let mut residuals = self.system.residuals(t, &[declared, inputs, added].concat());
         residuals.drain(self.declared..self.declared + inputs.len());
@@ -49,6 +52,6 @@ impl EquationFile {
         let cause = "an input occurs in a second derivative, or multiplies one";
         let system =
             system.ok_or_else(|| EquationError::general(Arc::clone(&self.source), cause))?;
-        Ok(Controlled { system, declared })
+        Ok(Controlled { system, declared, inputs: self.inputs.len() })
     }
 }

@@ -9,6 +9,9 @@ use tractable_model::expr::ExprError;
 
 use super::Source;
 
+/// A file that is no equation file can have a fault in every word.
+const MOST_FAULTS: usize = 1000;
+
 /// Why an equation file cannot be read. It displays each fault as `file:line:column: message`.
 #[derive(Clone, Debug, thiserror::Error)]
 pub struct EquationError {
@@ -45,7 +48,7 @@ impl EquationError {
         &self.file.text
     }
 
-    /// The faults in the order of the file; at least one.
+    /// The faults in the order of the file; at least one. Past a thousand, the rest are left out.
     pub fn faults(&self) -> &[EquationFault] {
         &self.faults
     }
@@ -89,6 +92,11 @@ impl<'a> Log<'a> {
         self.line_starts.partition_point(|&start| start <= self.offset(piece))
     }
 
+    /// The length of the whole text.
+    pub fn bytes(&self) -> usize {
+        self.text.len()
+    }
+
     pub fn count(&self) -> usize {
         self.faults.len()
     }
@@ -100,7 +108,9 @@ impl<'a> Log<'a> {
     /// Records a fault, and returns none for the value that it prevents.
     pub fn at<T>(&mut self, piece: &'a str, message: impl Into<String>) -> Option<T> {
         let start = self.offset(piece);
-        self.faults.push((Some(start..start + piece.len()), message.into()));
+        if self.faults.len() < MOST_FAULTS {
+            self.faults.push((Some(start..start + piece.len()), message.into()));
+        }
         None
     }
 

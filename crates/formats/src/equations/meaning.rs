@@ -1,5 +1,6 @@
 //! What a file's expressions stand for, as a graph that can be questioned.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::f64::consts::PI;
 
@@ -12,6 +13,12 @@ use super::spelling::is_function;
 
 /// Beyond this many faults, suggestions are not worth a search through all names for each.
 const MOST_SUGGESTIONS: usize = 100;
+
+const HIGHEST_DERIVATIVE: usize = 100;
+
+/// How many operations a file may come to with its `let`s and derivatives written out, and how many
+/// more for each of its bytes.
+const MOST_OPERATIONS: [usize; 2] = [10_000_000, 10];
 
 /// What a variable of the graph stands for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -54,6 +61,10 @@ pub(super) struct Meaning<'a, 'b> {
     /// The arguments of the switches, which no derivative shows.
     switched: Vec<Node>,
     suggests: bool,
+    /// How often the argument of each [`Role::Rate`] has been differentiated, with that time.
+    orders: HashMap<Node, usize>,
+    /// The operations that may still be visited; none once there were too many.
+    allowance: Cell<Option<usize>>,
 }
 
 impl<'a, 'b> Meaning<'a, 'b> {
@@ -74,6 +85,8 @@ impl<'a, 'b> Meaning<'a, 'b> {
             is_finite: true,
             switched: Vec::new(),
             suggests: true,
+            orders: HashMap::new(),
+            allowance: Cell::new(Some(MOST_OPERATIONS[0] + MOST_OPERATIONS[1] * log.bytes())),
         };
         let unknowns = (0..meaning.unknowns.len()).map(Role::Unknown);
         let inputs = (0..outline.inputs.len()).map(Role::Input);
@@ -101,12 +114,31 @@ impl<'a, 'b> Meaning<'a, 'b> {
     pub fn check_equations(&mut self, log: &mut Log<'a>) -> bool {
         let outline = self.outline;
         let sides: Vec<_> = outline.equations.iter().flat_map(|own| &own.sides).collect();
-        let failures = sides.into_iter().filter(|side| self.of(side, log).is_none()).count();
+        let fails =
+            |side: &&Formula<'a>| self.of(side, log).and_then(|node| self.visit(node, 1)).is_none();
+        let failures = sides.into_iter().filter(fails).count();
         let is_sound = (0..self.values.len()).all(|place| {
             !outline.declarations[place].is_used
                 || self.values[place] != self.nodes[&Role::Faulty(place)]
         });
         failures == 0 && is_sound && !outline.has_gaps
+    }
+
+    /// Counts `times` walks through a node, unless that is more than the file may ask for.
+    fn visit(&self, node: Node, times: usize) -> Option<()> {
+        let left = self.allowance.get()?;
+        self.allowance.set(left.checked_sub(self.graph.size(node).saturating_mul(times)));
+        self.allowance.get().map(drop)
+    }
+
+    /// Reports if the file asked for too much. All that was asked since then has failed silently.
+    pub fn report_exhaustion(&self, log: &mut Log<'a>) {
+        if self.allowance.get().is_none() {
+            log.general(format!(
+                "with its `let`s and derivatives written out, the file has more than {} operations",
+                MOST_OPERATIONS[0]
+            ));
+        }
     }
 
     /// The value of each declaration that is a constant.
@@ -118,7 +150,9 @@ impl<'a, 'b> Meaning<'a, 'b> {
     pub fn of(&mut self, formula: &Formula<'a>, log: &mut Log<'a>) -> Option<Node> {
         (self.is_finite, self.suggests) = (true, log.count() < MOST_SUGGESTIONS);
         self.switched.clear();
+        self.allowance.get()?;
         let node = log.take(formula.text, formula.expr.as_ref()?.interpret(self))?;
+        self.allowance.get()?;
         if !self.is_finite {
             let cause = "a division by zero, an overflow, or a function outside its domain";
             return log.at(formula.text, format!("a constant in this is not finite: {cause}"));
@@ -142,6 +176,7 @@ impl<'a, 'b> Meaning<'a, 'b> {
 
     /// The variables that a node is made of; none if a fault went into it.
     pub fn roles_in(&self, node: Node) -> Option<Vec<Role>> {
+        self.visit(node, 1)?;
         let roles: Vec<_> = self.graph.variables(node).iter().map(|&k| self.roles[k]).collect();
         roles.iter().all(|role| !matches!(role, Role::Faulty(_))).then_some(roles)
     }
@@ -154,8 +189,9 @@ impl<'a, 'b> Meaning<'a, 'b> {
     /// The weights of a node's variables and its constant term, if it is linear in them but for
     /// [jumps](Self::has_jumps).
     pub fn as_linear(&mut self, node: Node) -> Option<(Vec<(Role, f64)>, f64)> {
-        let mut terms = Vec::new();
-        for variable in self.graph.variables(node) {
+        let (mut terms, variables) = (Vec::new(), self.graph.variables(node));
+        self.visit(node, variables.len())?;
+        for variable in variables {
             let slope = self.graph.derivative(node, variable);
             terms.push((self.roles[variable], self.graph.as_constant(slope)?));
         }
@@ -265,8 +301,15 @@ impl Interpreter for Meaning<'_, '_> {
     fn prime(&mut self, value: Node) -> Result<Node, String> {
         let Some(roles) = self.roles_in(value) else { return Ok(value) };
         if roles.iter().all(|&role| role == Role::Time) {
-            return Ok(self.graph.derivative(value, 0));
+            // The rules of differentiation make several operations of one.
+            return Ok(self.visit(value, 8).map_or(value, |()| self.graph.derivative(value, 0)));
         }
+        let order = |role: &Role| if let Role::Rate(inner) = role { self.orders[inner] } else { 0 };
+        let order = 1 + roles.iter().map(order).max().unwrap_or(0);
+        if order > HIGHEST_DERIVATIVE {
+            return Err(format!("this derivative is of an order above {HIGHEST_DERIVATIVE}"));
+        }
+        self.orders.insert(value, order);
         let added = |k: usize| self.added.get(&format!("{}'", &self.unknowns[k])).copied();
         let role = match self.role(value) {
             Some(Role::Unknown(k)) => added(k).map(Role::Unknown),

@@ -8,7 +8,6 @@ mod meaning;
 mod outline;
 mod spelling;
 
-use std::io::Read;
 use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
@@ -55,8 +54,8 @@ impl EquationFile {
     /// Reads a file in UTF-8, UTF-16 or Windows-1252. Its inputs are zero.
     ///
     /// # Errors
-    /// If it cannot be read, or with all the faults that it has.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, EquationError> {
+    /// If it cannot be read, or with the faults that it has, up to a thousand.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self, EquationError> {
         let source = |text| Arc::new(Source { path: Some(path.as_ref().into()), text });
         match crate::text::read(path.as_ref()) {
             Ok(text) => Self::new(source(text), &[]),
@@ -64,24 +63,20 @@ impl EquationFile {
         }
     }
 
-    /// Like [`read`](Self::read), from the file's text.
+    /// Like [`from_file`](Self::from_file), from the file's text.
     ///
     /// # Errors
-    /// With all the faults that it has.
+    /// With the faults that it has, up to a thousand.
     pub fn parse(text: &str) -> Result<Self, EquationError> {
-        Self::new(Arc::new(Source { path: None, text: crate::text::tidy(text) }), &[])
+        Self::new(Arc::new(Source { path: None, text: tractable_text::tidy(text).into() }), &[])
     }
 
     /// Whether the file at `path` is an equation file, by its extension or else by how it begins.
     pub fn recognises(path: impl AsRef<Path>) -> bool {
         let path = path.as_ref();
-        let beginning = || {
-            let mut bytes = Vec::new();
-            std::fs::File::open(path).ok()?.take(1 << 16).read_to_end(&mut bytes).ok()?;
-            crate::text::decode(path, &bytes).ok()
-        };
         path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("dae"))
-            || (path.is_file() && beginning().is_some_and(|text| outline::is_plausible(&text)))
+            || tractable_text::beginning(path)
+                .is_some_and(|text| outline::is_plausible(&spelling::plain(&text)))
     }
 
     /// This file with its first inputs set to `expressions` in `t` and the file's parameters, and
@@ -95,10 +90,6 @@ impl EquationFile {
     }
 
     fn new(source: Arc<Source>, inputs: &[&str]) -> Result<Self, EquationError> {
-        if source.text.contains('\0') {
-            let cause = "the file is not text in UTF-8, UTF-16 or Windows-1252";
-            return Err(EquationError::general(source, cause));
-        }
         let text = spelling::plain(&source.text);
         let mut log = Log::new(&text);
         let outline = Outline::new(&text, &mut log);
@@ -113,6 +104,7 @@ impl EquationFile {
             meaning = Meaning::new(&outline, Some(equations.unknowns()), &mut Log::new(&text));
         }
         let conditions = Conditions::new(&outline, &mut meaning, &mut log);
+        meaning.report_exhaustion(&mut log);
         match equations {
             Some(equations) if log.count() == 0 => {
                 Ok(Self { source, equations, inputs: outline.inputs.iter().collect(), conditions })

@@ -2,16 +2,14 @@
 //!
 //! Every rewriting keeps the length in bytes, so that a fault's place holds in the file too.
 
+use crate::text::MINUS_SIGNS;
+
 /// The text with typographic signs in ASCII.
 pub(super) fn plain(text: &str) -> String {
-    let mut plain = String::with_capacity(text.len());
+    let (mut plain, mut padded_at) = (String::with_capacity(text.len()), 0);
     for (at, c) in text.char_indices() {
-        // Padding waits for the end of a number, so that the exponent of 1e−3 stays whole.
-        if !c.is_ascii_digit() && c != '.' {
-            plain.extend(std::iter::repeat_n(' ', at - plain.len()));
-        }
         match c {
-            '\u{2212}' | '\u{2010}' | '\u{2011}' | '\u{2013}' => plain.push('-'),
+            c if MINUS_SIGNS.contains(&c) => plain.push('-'),
             '\u{2032}' | '\u{2019}' | '\u{2018}' | '\u{b4}' | '\u{2bc}' | '\u{2b9}' => {
                 plain.push('\'');
             }
@@ -20,7 +18,18 @@ pub(super) fn plain(text: &str) -> String {
             '\u{d7}' | '\u{b7}' | '\u{22c5}' | '\u{2217}' => plain.push('*'),
             '\u{f7}' | '\u{2215}' => plain.push('/'),
             '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}' => plain.push(' '),
+            c if c.is_whitespace() && c != '\n' => plain.push(' '),
             c => plain.push(c),
+        }
+        // Padding waits for the end of what may be an exponent, so that 1e−3 stays whole.
+        let end = at + c.len_utf8();
+        if MINUS_SIGNS.contains(&c) {
+            let after = text[end..].trim_start_matches(|c: char| c.is_ascii_digit());
+            padded_at =
+                if after.starts_with(['.', 'e', 'E']) { end } else { text.len() - after.len() };
+        }
+        if end >= padded_at {
+            plain.extend(std::iter::repeat_n(' ', end - plain.len()));
         }
     }
     plain
@@ -32,8 +41,11 @@ pub(super) fn primes_last(text: &str, wanted: impl Fn(&str) -> bool) -> String {
     let mut done = 0;
     for (prime, _) in text.match_indices('\'') {
         let before = text[..prime].trim_end_matches(is_name_part).len();
+        if prime < done || !wanted(&text[before..prime]) {
+            continue;
+        }
         let after = text[prime..].trim_start_matches(['\'', ' ']);
-        if prime < done || !after.starts_with('(') || !wanted(&text[before..prime]) {
+        if !after.starts_with('(') {
             continue;
         }
         let mut depth = 0;

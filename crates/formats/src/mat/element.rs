@@ -41,38 +41,55 @@ impl<'a> Elements<'a> {
     }
 }
 
-impl Element<'_> {
-    /// The content as numbers, in whichever type they were stored.
-    pub fn numbers(&self) -> Option<Vec<f64>> {
-        Some(match self.kind {
-            1 => self.decode(|bytes| i8::from_le_bytes(bytes).into())?,
-            2 => self.decode(|bytes| u8::from_le_bytes(bytes).into())?,
-            3 => self.decode(|bytes| i16::from_le_bytes(bytes).into())?,
-            4 => self.decode(|bytes| u16::from_le_bytes(bytes).into())?,
-            5 => self.decode(|bytes| i32::from_le_bytes(bytes).into())?,
-            6 => self.decode(|bytes| u32::from_le_bytes(bytes).into())?,
-            7 => self.decode(|bytes| f32::from_le_bytes(bytes).into())?,
-            9 => self.decode(f64::from_le_bytes)?,
-            12 => self.decode(|bytes| i64::from_le_bytes(bytes) as f64)?,
-            13 => self.decode(|bytes| u64::from_le_bytes(bytes) as f64)?,
+/// The numbers of an element, in whichever type they were stored. They are converted one by one,
+/// since a byte of the file would take eight.
+#[derive(Clone, Copy)]
+pub(super) struct Numbers<'a> {
+    content: Elements<'a>,
+    width: usize,
+    convert: fn(u64) -> f64,
+}
+
+impl<'a> Element<'a> {
+    pub fn numbers(&self) -> Option<Numbers<'a>> {
+        let (width, convert): (_, fn(u64) -> f64) = match self.kind {
+            1 => (1, |bits| (bits as i8).into()),
+            2 => (1, |bits| bits as f64),
+            3 => (2, |bits| (bits as i16).into()),
+            4 => (2, |bits| bits as f64),
+            5 => (4, |bits| (bits as i32).into()),
+            6 => (4, |bits| bits as f64),
+            7 => (4, |bits| f32::from_bits(bits as u32).into()),
+            9 => (8, f64::from_bits),
+            12 => (8, |bits| bits as i64 as f64),
+            13 => (8, |bits| bits as f64),
             _ => return None,
-        })
-    }
-
-    /// The content as counts or indices.
-    pub fn counts(&self) -> Option<Vec<usize>> {
-        let count = |value: f64| (value >= 0.0 && value.fract() == 0.0).then_some(value as usize);
-        self.numbers()?.into_iter().map(count).collect()
-    }
-
-    fn decode<const N: usize>(&self, little: impl Fn([u8; N]) -> f64) -> Option<Vec<f64>> {
-        let (chunks, rest) = self.content.bytes.as_chunks::<N>();
-        let number = |mut bytes: [u8; N]| {
-            if self.content.big_endian {
-                bytes.reverse();
-            }
-            little(bytes)
         };
-        rest.is_empty().then(|| chunks.iter().copied().map(number).collect())
+        let content = self.content;
+        content.bytes.len().is_multiple_of(width).then_some(Numbers { content, width, convert })
+    }
+}
+
+impl Numbers<'_> {
+    pub fn len(&self) -> usize {
+        self.content.bytes.len() / self.width
+    }
+
+    /// Number `k`, which must be there.
+    pub fn at(&self, k: usize) -> f64 {
+        let bytes = self.content.bytes[k * self.width..][..self.width].iter();
+        let append = |bits: u64, &byte: &u8| bits << 8 | u64::from(byte);
+        let is_big = self.content.big_endian;
+        (self.convert)(if is_big { bytes.fold(0, append) } else { bytes.rfold(0, append) })
+    }
+
+    /// Number `k` as a count or an index, if it is there and is one.
+    pub fn count(&self, k: usize) -> Option<usize> {
+        let value = (k < self.len()).then(|| self.at(k))?;
+        (value >= 0.0 && value.fract() == 0.0).then_some(value as usize)
+    }
+
+    pub fn counts(&self) -> Option<Vec<usize>> {
+        (0..self.len()).map(|k| self.count(k)).collect()
     }
 }

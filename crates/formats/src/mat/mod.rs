@@ -4,7 +4,7 @@ mod array;
 mod element;
 
 use std::borrow::Cow;
-use std::io::Read;
+use std::io::{ErrorKind, Read};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -19,11 +19,12 @@ use crate::text::quote;
 const HEADER_LENGTH: usize = 128;
 /// So much of a compressed variable holds its name.
 const HEAD_LENGTH: u64 = 4096;
+const MOST_INFLATED: usize = 1 << 30;
 
 /// A MAT file of version 5, 6 or 7. A variable is decoded only when it is asked for.
 ///
 /// ```no_run
-/// let file = tractable_formats::MatFile::read("model.mat")?;
+/// let file = tractable_formats::MatFile::from_file("model.mat")?;
 /// let projector = file.matrix("Pl")?;
 /// # Ok::<(), tractable_formats::FileError>(())
 /// ```
@@ -48,9 +49,9 @@ impl MatFile {
     ///
     /// # Errors
     /// If the file cannot be read, is of another version, or is damaged.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, FileError> {
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self, FileError> {
         let path = path.as_ref();
-        let bytes = std::fs::read(path).map_err(|error| FileError::reading(path, error))?;
+        let bytes = tractable_text::read(path).map_err(|error| FileError::reading(path, error))?;
         let big_endian = is_big_endian(&bytes).map_err(|cause| FileError::new(path, cause))?;
         let mut file = Self { path: path.into(), bytes, big_endian, variables: Vec::new() };
         let mut offset = HEADER_LENGTH;
@@ -73,16 +74,25 @@ impl MatFile {
     /// The non-zero entries of a real matrix, sparse or dense, of any numeric class.
     ///
     /// # Errors
-    /// If there is no variable of exactly this name, or it is no real and finite matrix.
+    /// If there is no variable of exactly this name, it is no real and finite matrix, or it
+    /// unpacks to more than 1 GiB.
     pub fn matrix(&self, name: &str) -> Result<SparseMatrix, FileError> {
         // As in MATLAB, a later variable replaces an earlier one of its name.
         let Some(variable) = self.variables.iter().rfind(|variable| variable.name == name) else {
             let cause = format!("there is no variable {}; {}", quote(name), self.inventory());
             return Err(FileError::new(&self.path, cause));
         };
-        let content = self.content(variable, u64::MAX);
-        let array = content.as_deref().and_then(|content| Array::parse(self.elements(content)));
-        let matrix = array.ok_or_else(|| "is damaged".to_string()).and_then(|array| array.matrix());
+        if let Some((_, length)) = self.stream(variable).filter(|head| head.1 > MOST_INFLATED) {
+            let cause =
+                format!("{} unpacks to {length} bytes, which is more than 1 GiB", quote(name));
+            return Err(FileError::new(&self.path, cause));
+        }
+        let matrix = match self.content(variable, u64::MAX) {
+            Err(ErrorKind::OutOfMemory) => Err("does not fit in memory".into()),
+            content => (content.ok().as_deref())
+                .and_then(|content| Array::parse(self.elements(content)))
+                .map_or_else(|| Err("is damaged".into()), |array| array.matrix()),
+        };
         matrix.map_err(|cause| FileError::new(&self.path, format!("{} {cause}", quote(name))))
     }
 
@@ -117,7 +127,7 @@ impl MatFile {
             compressed: kind == COMPRESSED,
             content: offset + 8..offset + 8 + length,
         };
-        let head = self.content(&variable, HEAD_LENGTH)?;
+        let head = self.content(&variable, HEAD_LENGTH).ok()?;
         if !head.is_empty() {
             let array = Array::parse(self.elements(&head))?;
             (variable.numeric, variable.name) = (array.other_class().is_none(), array.name);
@@ -128,18 +138,24 @@ impl MatFile {
     }
 
     /// The elements of a variable, of which at most `limit` bytes are inflated.
-    fn content(&self, variable: &Variable, limit: u64) -> Option<Cow<'_, [u8]>> {
-        let stored = &self.bytes[variable.content.clone()];
+    fn content(&self, variable: &Variable, limit: u64) -> Result<Cow<'_, [u8]>, ErrorKind> {
         if !variable.compressed {
-            return Some(stored.into());
+            return Ok(self.bytes[variable.content.clone()].into());
         }
-        let (mut stream, mut tag, mut content) = (ZlibDecoder::new(stored), [0; 8], Vec::new());
+        let (stream, length) = self.stream(variable).ok_or(ErrorKind::InvalidData)?;
+        // Asking for more than there is takes the decoder to the checksum.
+        let (beyond, mut content) = (length as u64 + 8, Vec::new());
+        stream.take(limit.min(beyond)).read_to_end(&mut content).map_err(|error| error.kind())?;
+        ((content.len() as u64) < beyond).then_some(content.into()).ok_or(ErrorKind::InvalidData)
+    }
+
+    /// A compressed variable's elements, and the number of bytes that it declares for them.
+    fn stream(&self, variable: &Variable) -> Option<(impl Read, usize)> {
+        let stored = variable.compressed.then(|| &self.bytes[variable.content.clone()])?;
+        let (mut stream, mut tag) = (ZlibDecoder::new(stored), [0; 8]);
         stream.read_exact(&mut tag).ok()?;
         let tag = self.elements(&tag);
-        let length = tag.word(4).filter(|_| tag.word(0) == Some(MATRIX))?;
-        // Asking for more than there is takes the decoder to the checksum.
-        stream.take(limit.min(u64::from(length) + 8)).read_to_end(&mut content).ok()?;
-        (content.len() < length as usize + 8).then_some(content.into())
+        Some((stream, tag.word(4).filter(|_| tag.word(0) == Some(MATRIX))? as usize))
     }
 }
 

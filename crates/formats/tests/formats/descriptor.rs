@@ -12,7 +12,7 @@ fn read(shapes: &[(&str, [u32; 2])]) -> Result<Descriptor, FileError> {
     let variable = |&(name, [m, n]): &(&str, [u32; 2])| {
         builder.dense(name, [m, n], &vec![2.0; (m * n) as usize])
     };
-    Descriptor::read(saved(&builder.file(&shapes.iter().map(variable).collect::<Vec<_>>())))
+    Descriptor::from_file(saved(&builder.file(&shapes.iter().map(variable).collect::<Vec<_>>())))
 }
 
 #[test]
@@ -59,9 +59,9 @@ fn a_folder_needs_both_matrices_and_blames_the_right_file() {
     let write =
         |name, n| matrix_market::write(folder.path().join(name), &SparseMatrix::identity(n));
     write("a.MTX", 2).unwrap();
-    assert!(Descriptor::read(&folder).unwrap_err().cause().contains("no E.mtx"));
+    assert!(Descriptor::from_file(&folder).unwrap_err().cause().contains("no E.mtx"));
     write("E.mtx", 2).unwrap();
-    assert_eq!(Descriptor::read(&folder).unwrap().b().columns(), 0);
+    assert_eq!(Descriptor::from_file(&folder).unwrap().b().columns(), 0);
     write("B.mtx", 3).unwrap();
-    assert!(Descriptor::read(&folder).unwrap_err().path().ends_with("B.mtx"));
+    assert!(Descriptor::from_file(&folder).unwrap_err().path().ends_with("B.mtx"));
 }

@@ -48,7 +48,7 @@ fn the_pendulum_is_read_however_it_was_typed_and_saved() {
     std::fs::write(&path, typeset.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>())
         .unwrap();
     assert!(EquationFile::recognises(&path));
-    assert_is_pendulum(&EquationFile::read(&path).unwrap());
+    assert_is_pendulum(&EquationFile::from_file(&path).unwrap());
     std::fs::write(&path, "A source named var\nvar a b\nR1 a b r=1\n.end").unwrap();
     assert!(!EquationFile::recognises(&path));
 }
@@ -113,10 +113,13 @@ fn inputs_are_zero_until_given_and_the_cost_keeps_them() {
         assert!(message.contains(words), "{message}");
     }
 
-    let (cost, mut values) = (file.cost().unwrap(), [0.0; 2]);
-    let tape = cost.graph.compile(&[cost.running, cost.terminal]);
-    tape.evaluate_into(&[2.0, 3.0, 4.0, 5.0, 6.0], &mut values, &mut Vec::new());
-    assert_eq!(values, [(9.0 + 16.0 + 50.0) / 2.0 + 6.0, 28.0]);
+    let [t, symbols @ ..] = [2.0, 3.0, 4.0, 5.0, 6.0].map(tractable_model::Symbol::from);
+    let (x, u) = symbols.split_at(file.equations().unknowns().len());
+    let cost = |x| file.cost().unwrap().symbols(t, x, u).map(|part| part.as_constant().unwrap());
+    assert_eq!(cost(x), [(9.0 + 16.0 + 50.0) / 2.0 + 6.0, 28.0]);
+    assert!(cost(&[]).iter().all(|part| part.is_nan()));
+    let residuals = file.controlled().unwrap().residuals(t, &[], u);
+    assert!(residuals.len() == x.len() && residuals[0].as_constant().unwrap().is_nan());
 }
 
 #[test]

@@ -102,7 +102,7 @@ fn builders() -> impl Iterator<Item = Builder> {
 #[test]
 fn reads_either_byte_order_plain_or_compressed() {
     for builder in builders() {
-        let file = MatFile::read(saved(&builder.sample())).unwrap();
+        let file = MatFile::from_file(saved(&builder.sample())).unwrap();
         for (name, rows) in [
             ("dense", [[1.0, 0.0], [2.0, 0.1]]),
             ("sparse", [[0.0, 5.0], [4.0, 6.0]]),
@@ -125,8 +125,17 @@ fn other_versions_are_refused_by_name() {
     hdf5[125] = 2;
     let version_4 = Builder::default().words(&[0, 1, 1, 0, 2, 65, 0, 0]);
     for (bytes, cause) in [(&hdf5[..], "7.3"), (&version_4, "version 4"), (b"hello", "not a MAT")] {
-        assert!(MatFile::read(saved(bytes)).unwrap_err().cause().contains(cause), "{cause}");
+        assert!(MatFile::from_file(saved(bytes)).unwrap_err().cause().contains(cause), "{cause}");
     }
+}
+
+#[test]
+fn a_small_file_cannot_ask_for_any_number_of_entries() {
+    let builder = Builder { compressed: true, ..Builder::default() };
+    let ones = builder.element(2, &vec![1; 10_001 * 10_000]);
+    let file = saved(&builder.file(&[builder.variable("A", 6, &[10_001, 10_000], &ones)]));
+    let error = MatFile::from_file(file).unwrap().matrix("A").unwrap_err();
+    assert!(error.cause().contains("has 100010000 entries"), "{error}");
 }
 
 #[test]
@@ -134,12 +143,12 @@ fn damage_causes_no_panic_and_checksums_catch_it() {
     let mut rng = fastrand::Rng::with_seed(1);
     for builder in builders() {
         let sample = builder.sample();
-        let expected = MatFile::read(saved(&sample)).unwrap().matrix("sparse").unwrap();
-        assert!(MatFile::read(saved(&sample[..sample.len() - 3])).is_err());
+        let expected = MatFile::from_file(saved(&sample)).unwrap().matrix("sparse").unwrap();
+        assert!(MatFile::from_file(saved(&sample[..sample.len() - 3])).is_err());
         for position in (124..sample.len()).cycle().take(1500) {
             let mut bytes = sample.clone();
             bytes[position] = if rng.bool() { rng.u8(..) } else { rng.u8(..16) };
-            let Ok(file) = MatFile::read(saved(&bytes)) else { continue };
+            let Ok(file) = MatFile::from_file(saved(&bytes)) else { continue };
             for name in file.names() {
                 let intact = file.matrix(name).ok().is_none_or(|matrix| matrix == expected);
                 assert!(intact || name != "sparse" || !builder.compressed, "byte {position}");

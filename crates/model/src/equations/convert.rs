@@ -43,15 +43,17 @@ impl Equations {
         [unknowns, equations]: [&Names; 2],
         define: impl FnOnce(Symbol, &[Symbol]) -> Result<Vec<Symbol>, ModelError>,
     ) -> Result<Self, ModelError> {
-        Self::try_build(|system: &mut Builder| {
+        let mut outcome = Ok(());
+        // The system that this one comes from was within the limit, and its conversions must work.
+        let built = Self::build_within(usize::MAX, |system: &mut Builder| {
             let x: Vec<_> = unknowns.iter().map(|name| system.unknown(name)).collect();
-            let residuals = define(system.time(), &x)?;
-            equations
-                .iter()
-                .zip(residuals)
-                .for_each(|(name, residual)| system.named_equation(name, residual));
-            Ok(())
-        })
+            outcome = define(system.time(), &x).map(|residuals| {
+                for (name, residual) in equations.iter().zip(residuals) {
+                    system.named_equation(name, residual);
+                }
+            });
+        });
+        outcome.and(built)
     }
 
     pub(super) fn names(&self) -> [&Names; 2] {

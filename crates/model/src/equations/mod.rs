@@ -18,6 +18,10 @@ pub use record::Builder;
 use record::{Record, Role};
 pub use symbol::Symbol;
 
+/// What the Jacobians may take beyond a share for each operation. A sum of all unknowns that every
+/// equation holds is short to write, and fills them.
+const MOST_TERMS: usize = 10_000_000;
+
 /// A square system `f(d(x, t)', x, t) = 0` that is written once, as expressions.
 ///
 /// Its sparsity, its Jacobians and its Taylor series of any order are derived from those, and it
@@ -57,11 +61,19 @@ impl Equations {
     /// The system that `define` states on its [`Builder`].
     ///
     /// # Errors
-    /// If there are not as many equations as unknowns.
+    /// If there are not as many equations as unknowns, or shared parts make the Jacobians far larger
+    /// than the equations.
     pub fn build(define: impl FnOnce(&mut Builder)) -> Result<Self, ModelError> {
+        Self::build_within(MOST_TERMS, define)
+    }
+
+    fn build_within(
+        allowance: usize,
+        define: impl FnOnce(&mut Builder),
+    ) -> Result<Self, ModelError> {
         let ((), record) = record::run(define);
         let (graph, residuals, charges, equations) = renumber(&record);
-        Self::assemble(record.unknowns, equations, graph, residuals, charges)
+        Self::assemble(record.unknowns, equations, graph, residuals, charges, allowance)
     }
 
     fn assemble(
@@ -70,10 +82,12 @@ impl Equations {
         mut graph: Graph,
         residuals: Vec<Node>,
         charges: Vec<Node>,
+        allowance: usize,
     ) -> Result<Self, ModelError> {
         let (order, count) = (unknowns.len(), charges.len());
-        let gradients =
-            graph.gradients(&[&residuals[..], &charges].concat(), |variable| variable > 0);
+        let gradients = graph
+            .gradients(&[&residuals[..], &charges].concat(), |variable| variable > 0, allowance)
+            .ok_or(ModelError::TooLarge { terms: allowance })?;
         let (of_residuals, of_charges) = gradients.split_at(residuals.len());
         let jacobians = Jacobians::new(
             block(of_residuals, 1 + order, count),

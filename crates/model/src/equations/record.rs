@@ -42,8 +42,10 @@ pub(super) struct Record {
 }
 
 pub(super) fn with<R>(work: impl FnOnce(&mut Record) -> R) -> R {
-    RECORDS.with_borrow_mut(|records| {
-        work(records.last_mut().expect("a symbol is used outside the call that made it"))
+    RECORDS.with_borrow_mut(|records| match records.last_mut() {
+        Some(record) => work(record),
+        // Outside a call there are only constants, which any record can fold.
+        None => work(&mut Record { id: u32::MAX, ..Record::default() }),
     })
 }
 
@@ -108,11 +110,16 @@ impl Record {
 
     /// A name such as `x'` or `x''`, or `(charge 3)'` for the derivative of an expression.
     pub fn rate_name(&self, charge: usize) -> String {
-        match self.graph.as_variable(self.charges[charge].node).map(|variable| self.roles[variable])
-        {
-            Some(Role::Unknown(unknown)) => format!("{}'", &self.unknowns[unknown]),
-            Some(Role::Rate(inner)) => format!("{}'", self.rate_name(inner)),
-            _ => format!("(charge {})'", charge + 1),
+        let (mut charge, mut primes) = (charge, String::new());
+        loop {
+            primes.push('\'');
+            match self.graph.as_variable(self.charges[charge].node).map(|k| self.roles[k]) {
+                Some(Role::Unknown(unknown)) => {
+                    return format!("{}{primes}", &self.unknowns[unknown]);
+                }
+                Some(Role::Rate(inner)) => charge = inner,
+                _ => return format!("(charge {}){primes}", charge + 1),
+            }
         }
     }
 }
@@ -162,7 +169,10 @@ pub(super) fn replay(graph: &Graph, roots: &[Node], variables: &[Symbol]) -> Vec
     with(|record| {
         let variables: Vec<_> = variables.iter().map(|symbol| symbol.node(record)).collect();
         let apply = |graph: &mut Graph, op: Op, arguments: &[Node]| graph.apply(op, arguments);
-        let nodes = record.graph.import(graph, roots, |_, variable| variables[variable], apply);
+        let variable = |graph: &mut Graph, k: usize| {
+            variables.get(k).copied().unwrap_or_else(|| graph.constant(f64::NAN))
+        };
+        let nodes = record.graph.import(graph, roots, variable, apply);
         nodes.into_iter().map(|node| Symbol::of(node, record)).collect()
     })
 }

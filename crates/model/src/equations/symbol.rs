@@ -40,10 +40,7 @@ impl Symbol {
         })
     }
 
-    /// The expression `node` of a graph whose variable `k` is `variables[k]`.
-    ///
-    /// # Panics
-    /// If the expression has a further variable, or no system is being built.
+    /// The expression `node` of a graph whose variable `k` is `variables[k]`. A further variable is NaN.
     pub fn from_graph(graph: &crate::expr::Graph, node: Node, variables: &[Self]) -> Self {
         record::replay(graph, &[node], variables)[0]
     }
@@ -75,7 +72,9 @@ impl Symbol {
 
 impl Real for Symbol {
     fn apply(op: Op, arguments: &[Self]) -> Self {
-        assert_eq!(arguments.len(), op.arity(), "the number of arguments of {op:?}");
+        if arguments.len() != op.arity() {
+            return f64::NAN.into();
+        }
         let all = [0, 1, 2].map(|k| arguments[k.min(arguments.len() - 1)]);
         if let [Some(a), Some(b), Some(c)] = all.map(Self::as_constant) {
             return Self::from(op.fold([a, b, c]));

@@ -52,11 +52,11 @@ impl Constant {
         self.is_exact
     }
 
-    /// The result of `op`.
-    ///
-    /// # Panics
-    /// If there are fewer `arguments` than `op` takes.
+    /// The result of `op`. It has no number unless there are as many `arguments` as `op` takes.
     pub fn apply(op: Op, arguments: &[Self]) -> Self {
+        if arguments.len() != op.arity() {
+            return Self::UNDEFINED;
+        }
         let Some(a) = arguments[0].number else { return Self::UNDEFINED };
         if op == Op::Select {
             let chosen = arguments[if a.is_zero() { 2 } else { 1 }];

@@ -25,7 +25,9 @@ impl ExprError {
 /// assert_eq!(tractable_model::expr::closest("lamda", ["mu", "lambda"]), Some("lambda"));
 /// ```
 pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let name = name.to_lowercase();
+    // The distance costs the product of the lengths.
+    const LONGEST: usize = 200;
+    let name = (name.len() <= LONGEST).then(|| name.to_lowercase())?;
     let allowed = (name.chars().count() + 1) / 3;
     candidates
         .into_iter()

@@ -11,13 +11,17 @@ impl Graph {
     /// For each root, its non-zero derivatives by the `wanted` variables, in rising order.
     ///
     /// Each part is visited once, and a sum takes over its terms' gradients, so that the cost is
-    /// about the size of the result.
+    /// about the size of the result. There is none if that is more than `allowance` terms beyond
+    /// twenty for each part.
     pub(crate) fn gradients(
         &mut self,
         roots: &[Node],
         wanted: impl Fn(usize) -> bool,
-    ) -> Vec<Vec<(usize, Node)>> {
+        allowance: usize,
+    ) -> Option<Vec<Vec<(usize, Node)>>> {
         let parts = self.parts(roots);
+        let allowance = allowance.saturating_add(self.len() + 20 * parts.len());
+        let mut terms = 0;
         let slot = |node: Node| parts.partition_point(|&part| part < node);
         let mut uses = vec![0usize; parts.len()];
         roots.iter().for_each(|&root| uses[slot(root)] += 1);
@@ -44,21 +48,24 @@ impl Graph {
                         if uses[slot] == 0 {
                             std::mem::take(&mut gradients[slot])
                         } else {
+                            terms += gradients[slot].len();
                             gradients[slot].clone()
                         }
                     });
-                    self.chain_gradients(op, part, arguments, inner)
+                    self.chain_gradients(op, part, arguments, inner, &mut terms)
                 }
             };
             gradients.push(gradient);
+            (terms + self.len() <= allowance).then_some(())?;
         }
+        terms += roots.iter().map(|&root| gradients[slot(root)].len()).sum::<usize>();
         let sorted = |&root: &Node| {
             let mut entries: Vec<_> =
                 gradients[slot(root)].iter().map(|(&k, &node)| (k, node)).collect();
             entries.sort_unstable();
             entries
         };
-        roots.iter().map(sorted).collect()
+        (terms + self.len() <= allowance).then(|| roots.iter().map(sorted).collect())
     }
 
     /// What is zero where `op` has a value but an infinite slope, as a root has at zero.
@@ -85,6 +92,7 @@ impl Graph {
         node: Node,
         arguments: [Node; 3],
         mut inner: [Gradient; 3],
+        terms: &mut usize,
     ) -> Gradient {
         let zero = self.constant(0.0);
         let steep = self.steepness_test(op, arguments);
@@ -98,6 +106,7 @@ impl Graph {
         let mut variables: Vec<_> = changed.collect();
         variables.sort_unstable();
         variables.dedup();
+        *terms += variables.len();
         let slopes: Vec<_> = variables
             .iter()
             .map(|variable| {

@@ -19,7 +19,7 @@ pub(super) enum Entry {
 
 /// Expressions in numbered variables, with common parts stored once and constants folded.
 ///
-/// Its methods may panic when given a node of another graph.
+/// A node means nothing in another graph. One that lies beyond this graph counts as NaN.
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     /// Arguments stand before the entries that use them.
@@ -41,18 +41,18 @@ impl Graph {
 
     /// The number that `node` is, if it is one.
     pub fn as_constant(&self, node: Node) -> Option<f64> {
-        match self.entries[node.0 as usize] {
+        match self.entry(node) {
             Entry::Constant(bits) => Some(f64::from_bits(bits)),
             _ => None,
         }
     }
 
-    /// The result of `op`, simplified. Zero times anything is zero.
-    ///
-    /// # Panics
-    /// If the number of `arguments` is not the one that `op` takes.
+    /// The result of `op`, simplified. Zero times anything is zero. It is NaN unless there are as
+    /// many `arguments` as `op` takes.
     pub fn apply(&mut self, op: Op, arguments: &[Node]) -> Node {
-        assert_eq!(arguments.len(), op.arity(), "the number of arguments of {op:?}");
+        if arguments.len() != op.arity() || !arguments.iter().all(|&node| self.holds(node)) {
+            return self.constant(f64::NAN);
+        }
         let all @ [a, b, c] = [0, 1, 2].map(|k| arguments[k.min(arguments.len() - 1)]);
         let values = all.map(|node| self.as_constant(node));
         if let [Some(x), Some(y), Some(z)] = values {
@@ -87,6 +87,9 @@ impl Graph {
 
     /// The partial derivative of `node` by a variable, away from the switches' jumps.
     pub fn derivative(&mut self, node: Node, variable: usize) -> Node {
+        if !self.holds(node) {
+            return self.constant(f64::NAN);
+        }
         let zero = self.constant(0.0);
         let mut slopes = FxHashMap::default();
         for part in self.parts(&[node]) {
@@ -108,8 +111,13 @@ impl Graph {
         self.variables_of(&[node])
     }
 
+    /// The number of distinct operations, variables and numbers that `node` is made of.
+    pub fn size(&self, node: Node) -> usize {
+        self.reached(&[node]).len()
+    }
+
     pub(crate) fn variables_of(&self, roots: &[Node]) -> Vec<usize> {
-        let entries = self.parts(roots).into_iter().map(|part| self.entries[part.0 as usize]);
+        let entries = self.parts(roots).into_iter().map(|part| self.entry(part));
         let mut numbers: Vec<_> = entries
             .filter_map(|entry| if let Entry::Variable(k) = entry { Some(k) } else { None })
             .collect();
@@ -121,7 +129,7 @@ impl Graph {
     pub fn compile(&self, outputs: &[Node]) -> Tape {
         let parts = self.parts(outputs);
         let slot = |node: Node| Node(parts.partition_point(|&part| part < node) as u32);
-        let steps = parts.iter().map(|part| match self.entries[part.0 as usize] {
+        let steps = parts.iter().map(|&part| match self.entry(part) {
             Entry::Apply(op, arguments) => Entry::Apply(op, arguments.map(slot)),
             leaf => leaf,
         });
@@ -163,7 +171,15 @@ impl Graph {
     }
 
     pub(super) fn entry(&self, node: Node) -> Entry {
-        self.entries[node.0 as usize]
+        self.entries.get(node.0 as usize).copied().unwrap_or(Entry::Constant(f64::NAN.to_bits()))
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    fn holds(&self, node: Node) -> bool {
+        (node.0 as usize) < self.len()
     }
 
     fn intern(&mut self, entry: Entry) -> Node {
@@ -175,17 +191,21 @@ impl Graph {
 
     /// The nodes that `roots` are made of, arguments first.
     pub(super) fn parts(&self, roots: &[Node]) -> Vec<Node> {
+        let mut parts: Vec<_> = self.reached(roots).into_iter().collect();
+        parts.sort_unstable();
+        parts
+    }
+
+    fn reached(&self, roots: &[Node]) -> FxHashSet<Node> {
         let (mut seen, mut pending) = (FxHashSet::default(), roots.to_vec());
         while let Some(node) = pending.pop() {
             if seen.insert(node)
-                && let Entry::Apply(_, arguments) = self.entries[node.0 as usize]
+                && let Entry::Apply(_, arguments) = self.entry(node)
             {
                 pending.extend(arguments);
             }
         }
-        let mut parts: Vec<_> = seen.into_iter().collect();
-        parts.sort_unstable();
-        parts
+        seen
     }
 
     /// The derivative of `f = op(a, b, c)`, given those of the arguments.

@@ -91,14 +91,6 @@ impl Expr {
         super::parse::parse(text, dialect)
     }
 
-    /// The names that the expression mentions, functions included, with repeats.
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.items.iter().filter_map(|(item, _)| match item {
-            Item::Name(name) | Item::Call(name, _) => Some(name.as_str()),
-            _ => None,
-        })
-    }
-
     /// The meaning that `interpreter` gives the expression. `pi` and the dialect's functions are
     /// given, unless the interpreter has its own.
     ///

@@ -18,12 +18,12 @@ impl Tape {
         Self { steps, outputs }
     }
 
-    /// Overwrites `out` with the outputs' values. An undefined value is NaN.
-    ///
-    /// # Panics
-    /// If a variable is missing, or `out` has not one place for each output.
+    /// Overwrites `out` with the outputs' values. An undefined value is NaN, and so is a missing
+    /// variable, and all of `out` unless it has one place for each output.
     pub fn evaluate_into(&self, variables: &[f64], out: &mut [f64], scratch: &mut Vec<f64>) {
-        assert_eq!(out.len(), self.outputs.len(), "one place for each output");
+        if out.len() != self.outputs.len() {
+            return out.fill(f64::NAN);
+        }
         if scratch.len() < self.steps.len() {
             scratch.resize(self.steps.len(), 0.0);
         }
@@ -32,7 +32,7 @@ impl Tape {
             let at = |slot: Node| scratch[slot.0 as usize];
             scratch[k] = match *step {
                 Entry::Constant(bits) => f64::from_bits(bits),
-                Entry::Variable(number) => variables[number],
+                Entry::Variable(number) => variables.get(number).copied().unwrap_or(f64::NAN),
                 // Most steps are these, and they need no call.
                 Entry::Apply(Op::Add, [a, b, _]) => at(a) + at(b),
                 Entry::Apply(Op::Sub, [a, b, _]) => at(a) - at(b),
@@ -47,7 +47,8 @@ impl Tape {
     /// Overwrites `out` with the first `terms` Taylor coefficients of each output, given as many
     /// of each variable, one series after the other. At a corner, they are those to its right.
     ///
-    /// The cost is `terms` squared for each step.
+    /// A missing variable is NaN, and so is all of `out` unless it has `terms` places for each
+    /// output. The cost is `terms` squared for each step.
     ///
     /// ```
     /// use tractable_model::expr::{Dialect, Expr, Graph};
@@ -59,9 +60,6 @@ impl Tape {
     /// assert_eq!(out, [1.0; 4]);
     /// # Ok::<(), tractable_model::expr::ExprError>(())
     /// ```
-    ///
-    /// # Panics
-    /// If `terms` is zero, a variable is missing, or `out` has not `terms` places for each output.
     pub fn series_into(
         &self,
         terms: usize,
@@ -136,8 +134,9 @@ impl Tape {
         mut switch: impl FnMut(Op, &[f64]) -> f64,
         mut revise: impl FnMut(&Entry, &[f64], &mut [f64]),
     ) {
-        assert!(terms > 0, "a series has at least one term");
-        assert_eq!(out.len(), terms * self.outputs.len(), "a series for each output");
+        if out.is_empty() || terms.checked_mul(self.outputs.len()) != Some(out.len()) {
+            return out.fill(f64::NAN);
+        }
         scratch.clear();
         scratch.resize(terms * (self.steps.len() + 2), 0.0);
         let (spare, slots) = scratch.split_at_mut(2 * terms);
@@ -146,7 +145,15 @@ impl Tape {
             let result = &mut rest[..terms];
             match *step {
                 Entry::Constant(bits) => result[0] = f64::from_bits(bits),
-                Entry::Variable(k) => result.copy_from_slice(&variables[k * terms..][..terms]),
+                Entry::Variable(k) => {
+                    match variables
+                        .get(k.saturating_mul(terms)..)
+                        .and_then(|rest| rest.get(..terms))
+                    {
+                        Some(series) => result.copy_from_slice(series),
+                        None => result.fill(f64::NAN),
+                    }
+                }
                 Entry::Apply(op, slots) => {
                     let arguments = slots.map(|slot| &done[slot.0 as usize * terms..][..terms]);
                     if op.is_switch() {

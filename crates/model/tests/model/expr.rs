@@ -158,3 +158,27 @@ fn rational_constants_stay_exact() {
         assert_eq!(exactly(text).number(), None, "{text}");
     }
 }
+
+#[test]
+fn arguments_that_do_not_fit_give_nan() {
+    let (mut graph, mut other) = (Graph::default(), Graph::default());
+    let [x, y] = [0, usize::MAX].map(|number| graph.variable(number));
+    let foreign = (0..100).map(|number| other.variable(number)).max().unwrap();
+    let nodes = [
+        graph.apply(Op::Add, &[x]),
+        graph.apply(Op::Neg, &[foreign]),
+        graph.derivative(foreign, 0),
+    ];
+    for node in nodes.into_iter().chain([foreign, y]) {
+        let (tape, mut out) = (graph.compile(&[node]), [0.0; 3]);
+        tape.evaluate_into(&[1.0], &mut out[..1], &mut Vec::new());
+        tape.series_into(2, &[1.0, 1.0], &mut out[1..], &mut Vec::new());
+        assert!(out[0].is_nan() && out[1].is_nan(), "{node:?}");
+    }
+    let (tape, mut out) = (graph.compile(&[x]), [0.0; 4]);
+    tape.evaluate_into(&[1.0], &mut out[..2], &mut Vec::new());
+    tape.series_into(0, &[1.0], &mut out[2..3], &mut Vec::new());
+    tape.series_into(usize::MAX, &[1.0], &mut out[3..], &mut Vec::new());
+    assert!(out.iter().all(|value| value.is_nan()));
+    assert_eq!(Constant::apply(Op::Select, &[Constant::typed(1.0)]).number(), None);
+}
