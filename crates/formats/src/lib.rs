@@ -3,6 +3,15 @@
 //! [`EquationFile`] reads a system that is written as on paper, [`Descriptor`] reads one of the form
 //! `E x' = A x + B u`, and [`CurveWriter`] writes a solution.
 //! Every output appears under its name only once it is complete.
+//!
+//! ```
+//! use tractable_formats::EquationFile;
+//!
+//! let file = EquationFile::parse("var x, y\nx' = -2*x + y\ny = sin(t)")?;
+//! let system = file.equations().to_linear_system().expect("the coefficients are constant");
+//! assert_eq!(system.pencil().trailing().get(0, 0), 2.0);
+//! # Ok::<(), tractable_formats::EquationError>(())
+//! ```
 
 pub mod matrix_market;
 
