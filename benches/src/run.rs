@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 use tractable::circuit::Circuit;
-use tractable::integrate::{Options, Output, Solution, simulate};
+use tractable::integrate::{Options, Output, Stats, simulate};
 
 use crate::meter::{best_timed, forget_peak_memory, peak_memory, timed};
 use crate::peers::{ida::Ida, klu::Klu, ngspice, trapezoidal};
@@ -82,10 +82,9 @@ impl Run {
         Self { values, counters: counters.map(Some), ..Self::default() }
     }
 
-    fn of_solution(solution: &Solution) -> Self {
-        let rows = (0..solution.times.len())
-            .flat_map(|k| solution.curves.iter().map(move |curve| curve[k]));
-        let stats = solution.stats;
+    fn of_curves(curves: &[Vec<f64>], stats: Stats) -> Self {
+        let count = curves.first().map_or(0, Vec::len);
+        let rows = (0..count).flat_map(|k| curves.iter().map(move |curve| curve[k]));
         Self::of(
             rows.collect(),
             [stats.steps, stats.rejected_steps, stats.factorizations, stats.solves],
@@ -126,11 +125,9 @@ impl Run {
             Options::default().with_guess(&*problem.start).with_probes(&*problem.probes);
         (options.rtol, options.output) = (rtol, Output::Times(problem.times.clone()));
         options.atols = Some(problem.sizes.iter().map(|size| rtol * size).collect());
-        Ok(Self::of_solution(&simulate(
-            problem.dae.clone(),
-            0.0..=problem.times[problem.times.len() - 1],
-            &options,
-        )?))
+        let solution =
+            simulate(problem.dae.clone(), 0.0..=problem.times[problem.times.len() - 1], &options)?;
+        Ok(Self::of_curves(&solution.curves, solution.stats))
     }
 
     fn of_circuit(path: &Path, rtol: f64) -> Result<Self> {
@@ -141,15 +138,16 @@ impl Run {
         let (outputs, stop) = (circuit.outputs(&names)?, stop_time(&circuit)?);
         let mut options = circuit.options().with_guess(guess?).with_output(Output::Points(POINTS));
         options.rtol = rtol;
-        let (waveforms, seconds) = timed(move || {
-            let run = circuit.start(&circuit.analyze(), outputs, stop, &options)?;
+        let (solution, seconds) = timed(move || {
+            let run = circuit.simulation(&circuit.analyze(), outputs, 0.0..=stop, &options)?;
             drop(circuit);
             run.solve()
         });
+        let solution = solution?;
         Ok(Self {
             seconds,
             preparing: reading + resting,
-            ..Self::of_solution(&waveforms?.solution)
+            ..Self::of_curves(&solution.curves, solution.stats)
         })
     }
 

@@ -9,7 +9,7 @@ use crate::diagnostic::list;
 use crate::monitor::Role;
 use crate::netlist::{self, Origin};
 use crate::network::{GROUND, Network};
-use crate::{Analysis, Circuit, Diagnostic, Effect, ReadError};
+use crate::{Analysis, Circuit, Culprit, Diagnostic, Effect, ReadError};
 
 /// What stands in for a nonlinear capacitance or inductance that is zero at the operating point.
 const FARADS: f64 = 1e-12;
@@ -56,6 +56,7 @@ pub struct AddedResistor {
 
 /// How a resistor sits at an element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Placement {
     /// Between the element's terminals.
     Across,
@@ -81,21 +82,21 @@ pub enum CorrectionError {
     #[error("eps must be positive, and give resistances between 1e-100 and 1e100 ohms")]
     Eps,
     /// The circuit has no unique solution to approach.
-    #[error("the circuit is singular: {}", list(culprits))]
+    #[error("the circuit is singular: {}", list(culprits.iter().map(ToString::to_string)))]
     #[non_exhaustive]
     Singular {
-        /// The causes, each as its kind and its elements.
-        culprits: Vec<String>,
+        /// The causes.
+        culprits: Vec<Culprit>,
     },
     /// The index has a cause that such resistors do not reach.
     #[error(
         "resistors at loops and cutsets do not bring the index down to 1; what remains is {}",
-        list(culprits)
+        list(culprits.iter().map(ToString::to_string))
     )]
     #[non_exhaustive]
     IndexRemains {
-        /// The causes, each as its kind and its elements.
-        culprits: Vec<String>,
+        /// The causes.
+        culprits: Vec<Culprit>,
     },
 }
 
@@ -123,6 +124,9 @@ impl Correction {
     }
 
     fn new(origin: Origin<'_>, eps: f64) -> Result<Self, CorrectionError> {
+        if !(eps > 0.0 && eps.is_finite()) {
+            return Err(CorrectionError::Eps);
+        }
         let original = netlist::read(origin)?;
         let analysis = original.analyze();
         let mut resistors = match analysis.index() {
@@ -131,7 +135,7 @@ impl Correction {
             Some(_) => resistors(&original.network, &analysis, eps),
         };
         let is_sane = |resistor: &AddedResistor| (1e-100..1e100).contains(&resistor.ohms);
-        if !(eps > 0.0 && resistors.iter().all(is_sane)) {
+        if !resistors.iter().all(is_sane) {
             return Err(CorrectionError::Eps);
         }
         drop((original, analysis));
@@ -146,9 +150,9 @@ impl Correction {
     }
 }
 
-fn causes(analysis: &Analysis) -> Vec<String> {
+fn causes(analysis: &Analysis) -> Vec<Culprit> {
     let culprits = analysis.culprits().iter().filter(|c| c.effect != Effect::NoOperatingPoint);
-    culprits.map(ToString::to_string).collect()
+    culprits.cloned().collect()
 }
 
 /// One for each source that closes a loop, and for each inductor that joins two parts.

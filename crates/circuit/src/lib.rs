@@ -36,5 +36,11 @@ pub use diagnostic::{Diagnostic, ReadError};
 pub use monitor::{Analysis, Culprit, CulpritKind, Effect};
 pub use outputs::Outputs;
 pub use probe::ProbeError;
-pub use run::{Incident, Outcome, Run, RunError, Waveforms};
+pub use run::{Incident, RunError, Simulation, Solution, Summary};
 pub use start::{OverriddenCondition, StartError};
+
+pub use tractable_chain as chain;
+pub use tractable_decouple as decouple;
+pub use tractable_integrate as integrate;
+pub use tractable_linalg as linalg;
+pub use tractable_model as model;

@@ -3,6 +3,8 @@
 //! The integrator supplies weighted sums of unknowns. Anything else is computed from those at each
 //! output time, so that a pole of `v(a)/i(v1)` cannot stop a run.
 
+use std::sync::{Arc, Weak};
+
 use rustc_hash::FxHashSet;
 use tractable_model::expr::{Dialect, Expr, Graph, Interpreter, Node, Op, Tape};
 use tractable_model::{Names, Probe};
@@ -16,6 +18,8 @@ use crate::{Circuit, ProbeError};
 /// The chosen outputs of one circuit; see [`Circuit::outputs`].
 #[derive(Clone, Debug, Default)]
 pub struct Outputs {
+    /// The circuit that they belong to.
+    pub(crate) owner: Weak<Network>,
     pub(crate) names: Names,
     /// What is asked of the integrator.
     pub(crate) probes: Vec<Probe>,
@@ -30,6 +34,7 @@ impl Circuit {
     pub fn printed(&self) -> Outputs {
         if self.printed.is_empty() {
             return Outputs {
+                owner: Arc::downgrade(&self.network),
                 names: self.unknowns().clone(),
                 probes: Probe::each(self.unknowns()),
                 ..Outputs::default()
@@ -47,6 +52,7 @@ impl Circuit {
     /// If a name is none of these.
     pub fn outputs(&self, names: &[impl AsRef<str>]) -> Result<Outputs, ProbeError> {
         let (mut outputs, mut seen) = (Outputs::default(), FxHashSet::default());
+        outputs.owner = Arc::downgrade(&self.network);
         for name in names.iter().map(|name| self.spelt_out(name.as_ref())) {
             if seen.insert(name.split_whitespace().collect::<String>()) {
                 outputs.add(&self.network, &self.definitions, &name)?;

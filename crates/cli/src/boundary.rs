@@ -118,14 +118,15 @@ impl Table {
         Ok(Self { curves, probes, times })
     }
 
-    fn row(&self, x: &[f64]) -> Vec<f64> {
+    fn row(&self, x: Option<Vec<f64>>) -> Vec<f64> {
+        let x = x.expect("the output times lie within the span");
         let value = |probe: &Probe| probe.unknowns.iter().map(|&(j, weight)| weight * x[j]).sum();
         self.probes.iter().map(value).collect()
     }
 
-    pub fn fill(&mut self, solution: impl Fn(f64) -> Vec<f64>) {
+    pub fn fill(&mut self, solution: impl Fn(f64) -> Option<Vec<f64>>) {
         for &t in &self.times {
-            let row = self.row(&solution(t));
+            let row = self.row(solution(t));
             if self.curves.row(t, &row).is_break() {
                 break;
             }
@@ -133,7 +134,7 @@ impl Table {
     }
 
     fn curves_of(&self, solution: &Solution) -> serde_json::Value {
-        let rows: Vec<_> = self.times.iter().map(|&t| self.row(&solution.at(t))).collect();
+        let rows: Vec<_> = self.times.iter().map(|&t| self.row(solution.at(t))).collect();
         let curves: Vec<Vec<_>> =
             (0..self.probes.len()).map(|k| rows.iter().map(|row| row[k]).collect()).collect();
         json!(Named(self.curves.names(), &curves))
@@ -147,12 +148,6 @@ impl Table {
         sections: Vec<String>,
     ) -> Result<(), Failure> {
         let Accuracy { error, drift, conditioning, steps, .. } = accuracy;
-        // Runs that stay this far apart share their rounding, so their distance no longer bounds the error.
-        if error > (30.0 * options.rtol).max(1e-3) {
-            return Err(Failure::computation(
-                "the problem is too ill-conditioned: runs at tighter and tighter tolerances do not settle",
-            ).with_advice("a mode that grows needs a condition at the end towards which it grows"));
-        }
         keys["stats"] =
             json!({ "steps": steps, "error": error, "drift": drift, "conditioning": conditioning });
         let doubt = format!(

@@ -128,12 +128,8 @@ impl From<IntegrateError> for Failure {
 
 impl From<RunError> for Failure {
     fn from(error: RunError) -> Self {
-        match &error {
-            RunError::Integrate { error: cause, .. }
-                if matches!(**cause, IntegrateError::Option { .. }) =>
-            {
-                Self::usage(error)
-            }
+        match error {
+            RunError::Argument { .. } => Self::usage(error),
             _ => Self::computation(error),
         }
     }

@@ -26,7 +26,7 @@ pub fn run(arguments: &ModelArguments, console: Console) -> Result<(), Failure> 
     let (mut values, mut derivatives, residual) = match &model {
         Model::Circuit(circuit) if circuit.transient().is_none() => {
             let point = circuit.operating_point()?;
-            let residual = circuit.residual_at_rest(&point);
+            let residual = circuit.residual_at_rest(&point).unwrap_or(f64::NAN);
             title = "The operating point".into();
             (point, None, residual)
         }

@@ -135,7 +135,7 @@ impl Model {
     /// Warns of stated initial conditions that the consistent `start` does not meet.
     pub fn check_start(&self, start: &[f64], console: Console) {
         if let Self::Circuit(circuit) = self {
-            console.warn_all(&circuit.overridden_conditions(start));
+            console.warn_all(&circuit.overridden_conditions(start).unwrap_or_default());
         }
     }
 

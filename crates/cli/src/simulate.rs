@@ -64,13 +64,13 @@ fn run_circuit(
     )?;
 
     let (analysis, sections) = regular_circuit(&circuit, console)?;
-    let run = circuit.start(
+    let run = circuit.simulation(
         &analysis,
         outputs,
-        schedule.end(),
+        schedule.span.clone(),
         &with_arguments(circuit.options().with_output(schedule.output.clone()), arguments),
     )?;
-    console.warn_all(&circuit.overridden_conditions(run.start()));
+    console.warn_all(&circuit.overridden_conditions(run.start()).unwrap_or_default());
     drop((circuit, analysis));
 
     let choice = run.choice();

@@ -55,7 +55,7 @@ fn examine(model: &Model, arguments: &Stability, console: Console) -> Result<Fin
         let spectrum = Spectrum::new(&chain, options)?;
         Ok(match arguments.period {
             Some(period) => Findings::of_multipliers(
-                &Multipliers::of_constant(&spectrum, period),
+                &Multipliers::of_constant(&spectrum, period)?,
                 period,
                 "The system",
             ),
@@ -76,7 +76,7 @@ fn examine(model: &Model, arguments: &Stability, console: Console) -> Result<Fin
                 circuit.operating_point()?
             });
             if let Some(period) = arguments.period {
-                options.small_sizes = Some(circuit.small_sizes(2.0 * period));
+                options.small_sizes = circuit.small_sizes(2.0 * period);
                 circuit.dae()
             } else {
                 circuit.with_sources_held().dae()
@@ -124,7 +124,7 @@ fn examine(model: &Model, arguments: &Stability, console: Console) -> Result<Fin
     Ok(findings.with_point(
         &format!("Its value at t = {}", number(options.start)),
         names,
-        &cycle.at(options.start),
+        &cycle.at(options.start).unwrap_or_default(),
     ))
 }
 

@@ -1,10 +1,11 @@
 //! The assumptions of the theory, and its rank criteria (März 2004, section 3).
 
-use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use tractable_linalg::{Rank, RankScalar, Scalar, SparseMatrix, Tracked};
+use tractable_transfer::internal::rising_ends;
 
+use crate::error::limit;
 use crate::{ControlError, Problem};
 
 /// Varying coefficients are looked at so many times.
@@ -51,12 +52,13 @@ impl Problem {
     /// The rank criteria, at 33 times of `span`.
     ///
     /// # Errors
-    /// If a coefficient is undefined at one.
+    /// If the span does not rise, or a coefficient is undefined at one of them.
     pub fn criteria(&self, span: RangeInclusive<f64>) -> Result<Criteria, ControlError> {
         let (states, both) = (self.states, self.states + self.inputs);
+        let [start, end] = rising_ends(&span)?;
         let mut criteria = Criteria { of_equations: true, of_cost: true };
         for t in times(&span) {
-            let [leading, trailing] = self.coefficients(t, (span.end() - span.start()).abs())?;
+            let [leading, trailing] = self.coefficients(t, end - start)?;
             // Bases serve in place of the projectors. The inputs are free, like the kernel of G₀.
             let wide = SparseMatrix::from_columns(
                 states,
@@ -97,20 +99,9 @@ impl Problem {
     }
 
     pub(crate) fn check_convex(&self, t: f64, is_terminal: bool) -> Result<(), ControlError> {
-        downward(&self.weights(t, is_terminal).0).map_or(Ok(()), |direction| {
+        downward(&self.weights(t, is_terminal).0)?.map_or(Ok(()), |direction| {
             Err(ControlError::NotConvex { t, is_terminal, names: self.names(direction) })
         })
-    }
-
-    /// The states whose start the optimum chooses, since `A D x` leaves it open.
-    pub(crate) fn open_states(
-        &self,
-        span: &RangeInclusive<f64>,
-    ) -> Result<Vec<usize>, ControlError> {
-        let [leading, _] = self.coefficients(*span.start(), span.end() - span.start())?;
-        let kernel = leading.kernel();
-        let entries = kernel.basis().triplets().filter(|entry| !entry.2.is_negligible());
-        Ok(entries.map(|entry| entry.0).collect::<BTreeSet<_>>().into_iter().collect())
     }
 
     fn names(&self, unknowns: impl IntoIterator<Item = usize>) -> Vec<String> {
@@ -119,19 +110,21 @@ impl Problem {
 }
 
 /// The unknowns of a direction in which a symmetric matrix is negative, if it has one.
-fn downward(weights: &SparseMatrix) -> Option<Vec<usize>> {
+fn downward(weights: &SparseMatrix) -> Result<Option<Vec<usize>>, ControlError> {
     let diagonal: Vec<_> = (0..weights.rows()).map(|j| weights.get(j, j)).collect();
     let is_excessive = |&(i, j, entry): &(usize, usize, f64)| {
         diagonal[i] < 0.0 || entry * entry > (1.0 + ROUNDING) * diagonal[i] * diagonal[j]
     };
     if let Some((i, j, _)) = weights.triplets().find(is_excessive) {
-        return Some(if i == j || diagonal[i] < 0.0 { vec![i] } else { vec![i.min(j), i.max(j)] });
+        let is_alone = i == j || diagonal[i] < 0.0;
+        return Ok(Some(if is_alone { vec![i] } else { vec![i.min(j), i.max(j)] }));
     }
 
     // Symmetric elimination, on the unknowns that are coupled to others, with a unit diagonal.
     let coupled: Vec<_> = (0..weights.rows())
         .filter(|&j| weights.column(j).any(|(i, entry)| i != j && entry != 0.0))
         .collect();
+    limit("a cost with products of unknowns", coupled.len())?;
     let scaled = |i: usize, j: usize| {
         weights.get(i, j) / (diagonal[i] * diagonal[j]).sqrt() + if i == j { ROUNDING } else { 0.0 }
     };
@@ -141,7 +134,7 @@ fn downward(weights: &SparseMatrix) -> Option<Vec<usize>> {
         let (done, rest) = rows.split_at_mut(k + 1);
         if done[k][k] <= 0.0 {
             let involved = (0..=k).filter(|&i| i == k || done[i][k] != 0.0);
-            return Some(involved.map(|i| coupled[i]).collect());
+            return Ok(Some(involved.map(|i| coupled[i]).collect()));
         }
         for row in rest.iter_mut().filter(|row| row[k] != 0.0) {
             let factor = row[k] / done[k][k];
@@ -151,5 +144,5 @@ fn downward(weights: &SparseMatrix) -> Option<Vec<usize>> {
                 .for_each(|(entry, pivot)| *entry -= factor * pivot);
         }
     }
-    None
+    Ok(None)
 }

@@ -7,7 +7,9 @@ use tractable_decouple::CanonicalProjector;
 use tractable_linalg::{DenseMatrix, Rank, RankScalar, SparseMatrix, Tracked};
 use tractable_model::{Equations, Path};
 use tractable_transfer::Condition;
+use tractable_transfer::internal::largest;
 
+use crate::error::limit;
 use crate::{ControlError, Problem};
 
 type SparseVector = Vec<(usize, f64)>;
@@ -70,6 +72,7 @@ impl Problem {
         else {
             return Ok(None);
         };
+        limit("control above index 1", self.states + self.inputs)?;
         // Inputs that are polynomials of this degree reach whatever any inputs reach.
         let driven = Equations::build(|system| {
             let mut z: Vec<_> = (0..self.states + self.inputs).map(|j| system.unknown(j)).collect();
@@ -88,10 +91,8 @@ impl Problem {
         })?;
         let origin = DenseMatrix::zeros(driven.unknowns().len(), 0);
         let basis = CanonicalProjector::new(&driven, Path::new(t, &origin), length)?.basis();
-        let size =
-            |k: usize| basis.column(k).iter().fold(0f64, |most, entry| entry.abs().max(most));
         let noisy = |k: usize| {
-            let size = size(k);
+            let size = largest(basis.column(k));
             basis.column(k)[..self.states]
                 .iter()
                 .map(move |&entry| Tracked::with_size(entry, 1e2 * size))

@@ -8,6 +8,15 @@ use tractable_transfer::TransferError;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum ControlError {
+    /// An argument makes no sense.
+    #[error("{argument} {requirement}")]
+    #[non_exhaustive]
+    Argument {
+        /// What is wrong.
+        argument: &'static str,
+        /// What is asked of it.
+        requirement: &'static str,
+    },
     /// The equations are not linear, or the cost is not quadratic.
     #[error(
         "the equations must be linear and the cost quadratic in the unknowns and inputs, without derivatives in the cost"
@@ -74,6 +83,33 @@ pub enum ControlError {
         /// The dimension of their space.
         dimension: usize,
     },
+    /// The optimum does not keep a fixed value, since the leading term leaves that state free to jump.
+    #[error(
+        "the optimum starts with {state} = {actual:.6e}, not {stated:.6e}: only what the equations differentiate can be given a start"
+    )]
+    #[non_exhaustive]
+    StartMoved {
+        /// The state's name.
+        state: String,
+        /// The fixed value.
+        stated: f64,
+        /// The optimum's.
+        actual: f64,
+    },
+    /// The cost of the optimum is undefined, or beyond the range of floating point.
+    #[error("the cost is not finite along the optimum")]
+    CostNotFinite,
+    /// A dense computation would take too long.
+    #[error("{job} takes at most {most} unknowns, and the problem has {unknowns}")]
+    #[non_exhaustive]
+    TooLarge {
+        /// The computation.
+        job: &'static str,
+        /// The states and inputs that enter it.
+        unknowns: usize,
+        /// The limit.
+        most: usize,
+    },
     /// The problem is malformed.
     #[error(transparent)]
     Model(#[from] ModelError),
@@ -86,6 +122,9 @@ impl From<TransferError> for ControlError {
     fn from(error: TransferError) -> Self {
         match error {
             TransferError::Decouple(error @ DecoupleError::Singular) => Self::Singular(error),
+            TransferError::Argument { argument, requirement, .. } => {
+                Self::Argument { argument, requirement }
+            }
             other => Self::Transfer(other),
         }
     }
@@ -95,4 +134,10 @@ impl From<DecoupleError> for ControlError {
     fn from(error: DecoupleError) -> Self {
         TransferError::from(error).into()
     }
+}
+
+/// Refuses a dense computation on too many states and inputs.
+pub(crate) fn limit(job: &'static str, unknowns: usize) -> Result<(), ControlError> {
+    let most = 2000;
+    if unknowns <= most { Ok(()) } else { Err(ControlError::TooLarge { job, unknowns, most }) }
 }

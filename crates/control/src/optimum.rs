@@ -2,7 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use tractable_model::{Dae, ModelError};
+use tractable_model::Dae;
+use tractable_transfer::internal::rising_ends;
 use tractable_transfer::{Accuracy, Outcome, Solution};
 
 use crate::{ControlError, Criteria, Options, Problem};
@@ -26,18 +27,14 @@ pub struct Optimum {
     counts: [usize; 2],
     cost: f64,
     criteria: Criteria,
-    open: Vec<usize>,
 }
 
 impl Optimum {
-    /// The values at `t`.
-    ///
-    /// # Panics
-    /// If `t` lies outside the interval.
-    pub fn at(&self, t: f64) -> Values {
-        let mut states = self.solution.at(t);
+    /// The values at `t`. There are none outside the span.
+    pub fn at(&self, t: f64) -> Option<Values> {
+        let mut states = self.solution.at(t)?;
         let costates = states.split_off(self.counts[0] + self.counts[1]);
-        Values { inputs: states.split_off(self.counts[0]), states, costates }
+        Some(Values { inputs: states.split_off(self.counts[0]), states, costates })
     }
 
     /// The least cost.
@@ -50,11 +47,6 @@ impl Optimum {
         self.criteria
     }
 
-    /// The states whose first values may differ from the given start, since `A D x` leaves them open.
-    pub fn open_states(&self) -> &[usize] {
-        &self.open
-    }
-
     /// The estimates of the error.
     pub fn accuracy(&self) -> Accuracy {
         self.solution.accuracy()
@@ -62,34 +54,29 @@ impl Optimum {
 }
 
 impl Problem {
-    /// The optimum among the solutions that begin with `A D x = A D start`.
+    /// The optimum among the solutions that have the start of the [`Options`].
     ///
     /// The optimality system may have any index. Its solution is optimal, since the cost is convex.
     ///
     /// # Errors
-    /// If the cost is not convex, the terminal cost depends on algebraic unknowns, or the optimality
-    /// system does not have exactly one solution.
+    /// If the cost is not convex, the terminal cost depends on algebraic unknowns, the optimality
+    /// system does not have exactly one solution, or that does not keep a fixed value.
     pub fn solve(
         &self,
         span: RangeInclusive<f64>,
-        start: &[f64],
         options: &Options,
     ) -> Result<Optimum, ControlError> {
-        if start.len() != self.states {
-            return Err(ModelError::Count {
-                items: "initial values",
-                found: start.len(),
-                expected: self.states,
-            }
-            .into());
-        }
+        let ends = rising_ends(&span)?;
+        options.validate(self.states)?;
         self.check(&span)?;
-        let (criteria, conditions) = (self.criteria(span.clone())?, self.conditions(&span, start)?);
+        let start = self.start(ends, options);
+        let (criteria, conditions) =
+            (self.criteria(span.clone())?, self.conditions(&span, &start)?);
         let solution = match tractable_transfer::solve(
             self.optimality_system(),
             span.clone(),
             &conditions,
-            options,
+            &options.of_transfer(),
         )? {
             Outcome::Unique(solution) => solution,
             Outcome::Family { basis, .. } => {
@@ -101,12 +88,18 @@ impl Problem {
         if !self.optimality_system().form().is_constant() {
             solution.mesh().iter().try_for_each(|&t| self.check_convex(t, false))?;
         }
-        let (costs, open) = (self.costs(), self.open_states(&span)?);
-        let running = |t| costs(t, &solution.at(t))[0];
+        let costs = self.costs();
+        let costs = |t| solution.at(t).map_or([f64::NAN; 2], |z| costs(t, &z));
+        let running = |t| costs(t)[0];
         let integral: f64 =
             solution.mesh().windows(2).map(|ends| gauss(&running, ends[0], ends[1])).sum();
-        let cost = integral + costs(*span.end(), &solution.at(*span.end()))[1];
-        Ok(Optimum { solution, counts: [self.states, self.inputs], cost, criteria, open })
+        let cost = integral + costs(ends[1])[1];
+        if !cost.is_finite() {
+            return Err(ControlError::CostNotFinite);
+        }
+        let optimum = Optimum { solution, counts: [self.states, self.inputs], cost, criteria };
+        self.check_start(&optimum, &start, ends, options)?;
+        Ok(optimum)
     }
 }
 
@@ -130,7 +123,7 @@ fn gauss(f: &dyn Fn(f64) -> f64, from: f64, to: f64) -> f64 {
         let middle = 0.5 * (from + to);
         let (left, right) = (rule(from, middle), rule(middle, to));
         // A mesh resolves the solution, so only a term of the cost in t alone can need many halvings.
-        if (left + right - whole).abs() <= 1e-10 * size || depth == 8 {
+        if (left + right - whole).abs() <= 1e-10 * size || depth == 8 || !whole.is_finite() {
             sum += left + right;
         } else {
             open.extend([(from, middle, left, depth + 1), (middle, to, right, depth + 1)]);

@@ -55,6 +55,12 @@ impl Problem {
         define: impl FnOnce(Symbol, &[Symbol], &[Symbol]) -> Terms,
     ) -> Result<Self, ControlError> {
         let (count, both) = (states.len(), states.len() + inputs.len());
+        if count == 0 {
+            return Err(ControlError::Argument {
+                argument: "the problem",
+                requirement: "must have a state",
+            });
+        }
         let stated = Equations::try_build(|system| {
             let z: Vec<_> =
                 states.iter().chain(inputs.iter()).map(|name| system.unknown(name)).collect();

@@ -7,6 +7,7 @@ mod kronecker;
 mod moving;
 pub mod papers;
 mod plain;
+pub mod refusals;
 pub mod test_set;
 
 pub use disguise::{Disguise, Mixing};

@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use tractable_integrate::Model;
 use tractable_model::{Dae, Point, Scratch};
+use tractable_transfer::internal::{largest, rising_ends};
 
 use crate::error::{Result, require};
 use crate::term::not_linear;
@@ -30,18 +31,20 @@ const SAMPLES: usize = 1025;
 /// ```
 ///
 /// # Errors
-/// If the system is not linear, or an argument is not positive.
+/// If the system is not linear, its right side is not finite, the span does not rise, the index is
+/// above 16, or the noise is not positive.
 pub fn eps_for_noise(
     model: impl Into<Model>,
     span: RangeInclusive<f64>,
     index: usize,
     noise: f64,
 ) -> Result<f64> {
-    let length = span.end() - span.start();
-    require(length > 0.0 && length.is_finite(), "the interval", "must end after it starts")?;
+    let [start, end] = rising_ends(&span)?;
+    let length = end - start;
+    require(index <= 16, "the index", "must be at most 16")?;
     require(noise > 0.0 && noise.is_finite(), "the noise level", "must be positive")?;
-    let times = (0..SAMPLES).map(|k| span.start() + length * k as f64 / (SAMPLES - 1) as f64);
-    let power = index.clamp(1, 16) as i32;
+    let times = (0..SAMPLES).map(|k| start + length * k as f64 / (SAMPLES - 1) as f64);
+    let power = index.max(1) as i32;
     let steepness = |samples: &[f64]| steepness(samples, power, noise);
     let steepest = match model.into() {
         Model::Linear(system) => {
@@ -83,7 +86,9 @@ pub fn eps_for_noise(
 
 /// The size of a derivative of the true signal, on an interval of length 1.
 fn steepness(samples: &[f64], power: i32, noise: f64) -> f64 {
-    let largest = |values: &[f64]| values.iter().fold(0.0, |most, value| value.abs().max(most));
+    if samples.iter().any(|sample| sample.is_nan()) {
+        return f64::INFINITY;
+    }
     let at_stride = |stride: usize| {
         let differences = (0..power).fold(samples.to_vec(), |values, _| {
             values.iter().zip(values.iter().skip(stride)).map(|(a, b)| b - a).collect()

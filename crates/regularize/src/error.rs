@@ -120,13 +120,24 @@ pub enum RegularizeError {
     Chain(#[from] ChainError),
     /// It has no consistent start.
     #[error(transparent)]
-    Start(#[from] DecoupleError),
+    Decouple(#[from] DecoupleError),
     /// The integration failed.
     #[error(transparent)]
     Integrate(#[from] IntegrateError),
     /// The transfer of the boundary conditions failed.
     #[error(transparent)]
-    Transfer(#[from] TransferError),
+    Transfer(TransferError),
+}
+
+impl From<TransferError> for RegularizeError {
+    fn from(error: TransferError) -> Self {
+        match error {
+            TransferError::Argument { argument, requirement, .. } => {
+                Self::Argument { argument, requirement }
+            }
+            other => Self::Transfer(other),
+        }
+    }
 }
 
 fn outcome(index: Option<usize>, critical: Option<f64>) -> String {

@@ -15,9 +15,9 @@
 //! assert_eq!((regularization.original_index(), regularization.index()), (2, 1));
 //!
 //! // The voltage is -1 + (1/ε + 1) exp(-t/ε).
-//! let expansion = regularization.expand(&Problem::default().with_initial_values(&[(0, 1.0)]), 1)?;
-//! assert!((expansion.outer(0, 0.5)[1] + 1.0).abs() < 1e-12);
-//! assert!((expansion.layer(-1, 2.0)[1] - (-2f64).exp()).abs() < 1e-12);
+//! let expansion = regularization.expand(&Problem::default().with_fixed([(0, 1.0)]), 1)?;
+//! assert!((expansion.outer(0, 0.5).unwrap()[1] + 1.0).abs() < 1e-12);
+//! assert!((expansion.layer(0, -1, 2.0).unwrap()[1] - (-2f64).exp()).abs() < 1e-12);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
@@ -28,6 +28,7 @@ mod method;
 mod problem;
 mod regularization;
 mod solve;
+mod start;
 mod term;
 
 pub use asymptotics::{Expansion, Layer};
@@ -36,3 +37,10 @@ pub use error::RegularizeError;
 pub use method::Method;
 pub use problem::{Problem, Start};
 pub use regularization::Regularization;
+
+pub use tractable_chain as chain;
+pub use tractable_decouple as decouple;
+pub use tractable_integrate as integrate;
+pub use tractable_linalg as linalg;
+pub use tractable_model as model;
+pub use tractable_transfer as transfer;

@@ -49,9 +49,9 @@ impl Problem {
 
     /// This problem with `(unknown, value)` pairs that must hold at the start.
     #[must_use]
-    pub fn with_initial_values(self, values: &[(usize, f64)]) -> Self {
+    pub fn with_fixed(self, fixed: impl Into<Vec<(usize, f64)>>) -> Self {
         self.with_conditions(
-            values.iter().map(|&(j, value)| Condition::at_start([(j, 1.0)], value)),
+            fixed.into().into_iter().map(|(j, value)| Condition::at_start([(j, 1.0)], value)),
         )
     }
 

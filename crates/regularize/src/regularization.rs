@@ -7,6 +7,7 @@ use std::sync::Arc;
 use tractable_chain::{Chain, Structure, Sweep, SweepOptions};
 use tractable_integrate::Model;
 use tractable_model::{Dae, Names};
+use tractable_transfer::internal::rising_ends;
 
 use crate::error::{Result, require};
 use crate::term::{Term, not_linear};
@@ -66,8 +67,8 @@ impl Regularization {
         method: Method,
         eps: f64,
     ) -> Result<Self> {
-        let (model, length) = (model.into(), span.end() - span.start());
-        require(length > 0.0 && length.is_finite(), "the interval", "must end after it starts")?;
+        let model = model.into();
+        rising_ends(&span)?;
         check_eps(eps)?;
         let ranks = match Verdict::of(&model, &span)? {
             Verdict(None, _) => return Err(RegularizeError::Singular),
@@ -171,7 +172,7 @@ impl Regularization {
 }
 
 fn check_eps(eps: f64) -> Result<()> {
-    require(eps > 0.0 && eps.is_normal(), "eps", "must be positive")
+    require((1e-100..=1e100).contains(&eps), "eps", "must be positive, from 1e-100 to 1e100")
 }
 
 impl fmt::Debug for Regularization {

@@ -1,10 +1,7 @@
 //! The regularized solution, and its extrapolation to `ε = 0`.
 
-use tractable_chain::Chain;
-use tractable_decouple::{Decoupling, StartOptions, Workspace, consistent_point};
 use tractable_integrate::{IntegrateError, Model, Options, Simulation, Solution};
-use tractable_linalg::Operator;
-use tractable_model::{Dae, Equations, LinearSystem, Probe};
+use tractable_model::{Dae, Probe};
 use tractable_transfer::{Condition, Outcome};
 
 use crate::asymptotics::{Conditions, MOST_UNKNOWNS, Sampler};
@@ -62,7 +59,8 @@ impl Regularization {
         Ok(Conditions::new(&sampler, problem)?.added(&sampler))
     }
 
-    /// The initial value problem, ready to run. The options' guess and fixed values are not used.
+    /// The initial value problem, ready to run. The guess and the fixed values are the problem's, and
+    /// the options must have none.
     ///
     /// It is sparse at any size. Above 100 unknowns, conditions must each fix one unknown, and keep it
     /// from the start that the system would have without them.
@@ -72,6 +70,7 @@ impl Regularization {
     pub fn simulation(&self, problem: &Problem, options: &Options) -> Result<Simulation> {
         let order = self.unknowns().len();
         problem.validate(order)?;
+        check_no_start(options)?;
         require(
             !problem.is_two_sided(),
             "an initial value problem",
@@ -79,7 +78,6 @@ impl Regularization {
         )?;
         self.check_layer()?;
         let mut options = options.clone();
-        options.fixed.clear();
         if order <= MOST_UNKNOWNS {
             options.guess =
                 Conditions::new(&Sampler::new(self, "the start")?, problem)?.initial_value;
@@ -96,36 +94,6 @@ impl Regularization {
         Ok(Simulation::new(self.model().clone(), self.span.clone(), &options)?)
     }
 
-    /// A guess whose `P x` is that of the start.
-    fn sparse_start(&self, problem: &Problem) -> Result<Vec<f64>> {
-        let (order, t) = (self.unknowns().len(), *self.span.start());
-        let mut guess = problem.guess.clone().unwrap_or_else(|| vec![0.0; order]);
-        let highest = match problem.start {
-            Start::Guess => return Ok(guess),
-            Start::Outer(highest) => highest,
-            Start::Bounded => self.original_index().saturating_sub(2),
-        };
-        let (system, term) = match &*self.term {
-            Term::Constant { system, matrix, .. } => {
-                return outer_start(system, matrix, t, guess, highest, self.eps());
-            }
-            Term::Varying { system, term } => (system, term),
-        };
-        let wanted = StartOptions::default().with_guess(&*guess);
-        guess = match consistent_point(system, t, &wanted.clone().with_fixed(problem.fixed())) {
-            Ok(point) => point.values,
-            Err(_) => consistent_point(system, t, &wanted)?.values,
-        };
-        match [system, term].map(Equations::to_linear_system) {
-            _ if highest == 0 => Ok(guess),
-            [Some(system), Some(term)] => {
-                outer_start(&system, term.pencil().leading(), t, guess, highest, self.eps())
-            }
-            _ => limit("a corrected start with varying coefficients", order, MOST_UNKNOWNS)
-                .map(|()| guess),
-        }
-    }
-
     /// The regularized solution of an initial or a boundary value problem, at the options' times.
     ///
     /// An initial value problem with constant coefficients is [integrated](Self::simulation). Other
@@ -136,7 +104,7 @@ impl Regularization {
     ///
     /// # Errors
     /// As [`simulation`](Self::simulation), or if the computation fails. A boundary value problem needs
-    /// [`Equations`] with at most 100 unknowns, and exactly one solution.
+    /// [`Equations`](tractable_model::Equations) with at most 100 unknowns, and exactly one solution.
     pub fn solve(&self, problem: &Problem, options: &Options) -> Result<Solution> {
         let integrated =
             || Ok(self.simulation(problem, options)?.solve().map_err(|stop| stop.error)?);
@@ -152,6 +120,7 @@ impl Regularization {
             }
         };
         problem.validate(order)?;
+        check_no_start(options)?;
         require(
             (1e-14..1.0).contains(&options.rtol),
             "rtol",
@@ -175,7 +144,7 @@ impl Regularization {
 
         let collocated = || {
             let (found, cells) = self.collocate(&whole, options.rtol)?;
-            Ok(table(&times, &probes, cells, |t| found.outer(0, t)))
+            table(&times, &probes, cells, |t| found.outer(0, t))
         };
         let stepped = || {
             if !is_two_sided {
@@ -190,7 +159,7 @@ impl Regularization {
                 &tolerances,
             )? {
                 Outcome::Unique(found) => {
-                    Ok(table(&times, &probes, found.accuracy().steps, |t| found.at(t)))
+                    table(&times, &probes, found.accuracy().steps, |t| found.at(t))
                 }
                 _ => Err(RegularizeError::Undetermined),
             }
@@ -237,65 +206,28 @@ impl Regularization {
     }
 }
 
+fn check_no_start(options: &Options) -> Result<()> {
+    let has_none = options.guess.is_none() && options.fixed.is_empty();
+    require(has_none, "the options", "must leave the guess and the fixed values to the problem")
+}
+
 /// The outputs of a solution that is known at all times.
-fn table(times: &[f64], probes: &[Probe], steps: usize, at: impl Fn(f64) -> Vec<f64>) -> Solution {
+fn table(
+    times: &[f64],
+    probes: &[Probe],
+    steps: usize,
+    at: impl Fn(f64) -> Option<Vec<f64>>,
+) -> Result<Solution> {
     let mut solution = Solution::default();
     (solution.times, solution.curves) = (times.into(), vec![Vec::new(); probes.len()]);
     (solution.names, solution.stats.steps) =
         (probes.iter().map(|probe| &probe.name).collect(), steps);
-    for x in times.iter().map(|&t| at(t)) {
+    for &t in times {
+        let x = at(t).filter(|x| x.iter().all(|x| x.is_finite()));
+        let x = x.ok_or(RegularizeError::Inaccurate { t })?;
         for (curve, probe) in solution.curves.iter_mut().zip(probes) {
             curve.push(probe.unknowns.iter().fold(0.0, |sum, &(j, weight)| sum + weight * x[j]));
         }
     }
-    solution
-}
-
-/// `x₀ + ε x₁ + …` at `t` through the order `highest`, for constant coefficients, where `x₀` has the
-/// dynamic part of the guess and the others have none.
-fn outer_start(
-    system: &LinearSystem,
-    added: &impl Operator,
-    t: f64,
-    guess: Vec<f64>,
-    highest: usize,
-    eps: f64,
-) -> Result<Vec<f64>> {
-    let decoupling = Decoupling::new(&Chain::new(system.pencil()))?;
-    let (index, order) = (decoupling.index().max(1), system.order());
-    let start = decoupling.start(system, t, &guess)?.values;
-    if highest == 0 {
-        return Ok(start);
-    }
-    // The derivatives of the current term's right side.
-    let mut sources = vec![vec![0.0; order]; index * (highest + 1)];
-    let mut derivatives = vec![0.0; sources.len()];
-    for (j, input) in system.inputs().iter().enumerate() {
-        input.waveform.derivatives_into(t, t, &mut derivatives);
-        for (source, derivative) in sources.iter_mut().zip(&derivatives) {
-            system
-                .input_matrix()
-                .column(j)
-                .for_each(|(i, weight)| source[i] += weight * derivative);
-        }
-    }
-    let add = |sum: &mut [f64], term: &[f64]| {
-        sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += term)
-    };
-    let (mut sum, mut x, mut workspace) = (vec![0.0; order], start, Workspace::default());
-    for _ in 0..=highest {
-        let mut next = Vec::new();
-        for k in 0..=sources.len() - index {
-            decoupling.make_consistent(&mut x, |l, sum| add(sum, &sources[k + l]), &mut workspace);
-            if k == 0 {
-                add(&mut sum, &x);
-            } else {
-                next.push(added.apply(&x).iter().map(|entry| -eps * entry).collect());
-            }
-            x = decoupling.inherent_matrix().apply(&x);
-            add(&mut x, &decoupling.inherent_gain().apply(&sources[k]));
-        }
-        (sources, x) = (next, vec![0.0; order]);
-    }
-    Ok(sum)
+    Ok(solution)
 }

@@ -73,8 +73,12 @@ pub enum StabilityError {
         limit: usize,
     },
     /// A computation on matrices has broken down.
-    #[error("{0}")]
-    Breakdown(&'static str),
+    #[error("{cause}")]
+    #[non_exhaustive]
+    Breakdown {
+        /// Why.
+        cause: &'static str,
+    },
     /// The system is of the wrong kind, or undefined.
     #[error(transparent)]
     Model(#[from] ModelError),
@@ -89,9 +93,9 @@ pub enum StabilityError {
     Integrate(#[from] IntegrateError),
 }
 
-pub(crate) const NO_EIGENVALUES: StabilityError = StabilityError::Breakdown(
-    "the eigenvalues cannot be computed in double precision: the system is too near to a singular one",
-);
+pub(crate) const NO_EIGENVALUES: StabilityError = StabilityError::Breakdown {
+    cause: "the eigenvalues cannot be computed in double precision: the system is too near to a singular one",
+};
 
 pub(crate) fn require(
     holds: bool,

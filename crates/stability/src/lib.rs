@@ -30,5 +30,10 @@ pub use error::StabilityError;
 pub use options::{Options, Selection};
 pub use periodic::{Cycle, Floquet, Frame, Multiplier, Multipliers, Transformation};
 pub use spectrum::{Eigenvalue, Spectrum};
-pub use tractable_linalg::Complex64;
 pub use verdict::{Doubt, Verdict};
+
+pub use tractable_chain as chain;
+pub use tractable_decouple as decouple;
+pub use tractable_integrate as integrate;
+pub use tractable_linalg as linalg;
+pub use tractable_model as model;

@@ -18,7 +18,7 @@ pub struct Options {
     pub fixed: Vec<(usize, f64)>,
     /// The time at which a period begins, or an equilibrium is looked for. Default: 0.
     pub start: f64,
-    /// The relative tolerance of cycles and multipliers. Default: 1e-9.
+    /// The relative tolerance of cycles and multipliers, from 1e-12 to 1e-3. Default: 1e-9.
     pub rtol: f64,
     /// For each unknown, the size below which a cycle's tolerance is absolute. Default: none, so that
     /// it follows from the solution so far. A stiff system that starts from rest needs them.
@@ -32,9 +32,9 @@ pub enum Selection {
     /// All eigenvalues if there are at most 1,500, and else the ten rightmost.
     #[default]
     Automatic,
-    /// So many with the greatest real parts.
+    /// So many with the greatest real parts, from 1 to 100.
     Rightmost(usize),
-    /// So many that are nearest to a point.
+    /// So many that are nearest to a point, from 1 to 100.
     Near(Complex64, usize),
 }
 
@@ -52,6 +52,18 @@ impl Default for Options {
 }
 
 impl Options {
+    /// These options with another relative tolerance.
+    #[must_use]
+    pub fn with_rtol(self, rtol: f64) -> Self {
+        Self { rtol, ..self }
+    }
+
+    /// These options with values that hold where the search begins.
+    #[must_use]
+    pub fn with_fixed(self, fixed: impl Into<Vec<(usize, f64)>>) -> Self {
+        Self { fixed: fixed.into(), ..self }
+    }
+
     /// These options with a guess.
     #[must_use]
     pub fn with_guess(self, guess: impl Into<Vec<f64>>) -> Self {
@@ -66,7 +78,7 @@ impl Options {
 
     pub(crate) fn validate(&self) -> Result<(), StabilityError> {
         require((1e-12..=1e-3).contains(&self.rtol), "rtol", "must lie between 1e-12 and 1e-3")?;
-        require(self.start.is_finite(), "the start time", "must be finite")?;
+        require(self.start.abs() <= 1e100, "the start time", "must be finite, and at most 1e100")?;
         let (shift, count) = match self.selection {
             Selection::Automatic => return Ok(()),
             Selection::Rightmost(count) => (Complex64::ZERO, count),
@@ -82,6 +94,12 @@ impl Options {
 
     /// The guess with the fixed values in place.
     pub(crate) fn first_values(&self, order: usize) -> Result<Vec<f64>, StabilityError> {
+        require(order > 0, "the system", "must have an unknown")?;
+        let fit = |sizes: &Vec<f64>| {
+            sizes.len() == order && sizes.iter().all(|x| *x > 0.0 && x.is_finite())
+        };
+        let requirement = "must have a positive value for each unknown";
+        require(self.small_sizes.as_ref().is_none_or(fit), "the small sizes", requirement)?;
         let mut values = self.guess.clone().unwrap_or_else(|| vec![0.0; order]);
         let fits = values.len() == order && self.fixed.iter().all(|pair| pair.0 < order);
         require(fits, "the guess", "must have a value for each unknown, and fix no others")?;

@@ -22,8 +22,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let left = [Condition::at_start([(0, 1.0)], 1.0), Condition::at_start([(1, 1.0)], 0.0)];
 
     for normalization in [Normalization::Plain, Normalization::Weights] {
-        let weights =
-            Transfer::new(&system, 0.0..=1.0, &left, normalization, &options)?.at(1.0).weights;
+        let weights = Transfer::new(&system, 0.0..=1.0, &left, normalization, &options)?
+            .at(1.0)
+            .ok_or("outside the span")?
+            .weights;
         let size = weights.max_abs();
         let unit = DenseMatrix::from_fn(4, 2, |i, j| weights[(i, j)] / size);
         let values = Svd::new(&unit).ok_or("the conditions have overflowed")?.values;
@@ -37,7 +39,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     if let Outcome::Unique(solution) = solve(&system, 0.0..=1.0, &[left, right].concat(), &options)?
     {
         let exact = 0.5 * ((-5f64).exp() + (-4f64).exp());
-        println!("x₁(0.01) = {:.10}, and exactly {exact:.10}", solution.at(0.01)[0]);
+        println!(
+            "x₁(0.01) = {:.10}, and exactly {exact:.10}",
+            solution.at(0.01).ok_or("outside the span")?[0]
+        );
     }
     Ok(())
 }

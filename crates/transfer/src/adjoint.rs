@@ -10,6 +10,8 @@ use tractable_model::{Builder, Dae, Equations, Jacobians, Linearization, Path, S
 
 use crate::condition::Row;
 use crate::error::{keep, require};
+use crate::solve::{FEW_CONDITIONS, check};
+use crate::span::{rising_ends, within};
 use crate::vectors::{dot, inner, largest, matrix, norm, orthonormalize};
 use crate::{Condition, Normalization, Options, TransferError};
 
@@ -39,7 +41,7 @@ pub struct Transferred {
 /// let system = Equations::implicit(2, |_, rates, x| vec![rates[0] - x[1], rates[1]])?;
 /// let first = [Condition::at_start([(0, 1.0)], 0.0)];
 /// let transfer = Transfer::new(&system, 0.0..=2.0, &first, Normalization::Weights, &Options::default())?;
-/// let weights = transfer.at(2.0).weights;
+/// let weights = transfer.at(2.0).unwrap().weights;
 /// assert!((weights[(1, 0)] + 2.0 / 5f64.sqrt()).abs() < 1e-6);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
@@ -47,6 +49,8 @@ pub struct Transferred {
 pub struct Transfer {
     order: usize,
     count: usize,
+    /// In rising order.
+    ends: [f64; 2],
     normalization: Normalization,
     pub(crate) path: Piecewise,
 }
@@ -55,7 +59,8 @@ impl Transfer {
     /// Transfers conditions at the start of `span`, which may end before it starts.
     ///
     /// # Errors
-    /// If the system is not linear and regular with index 2 or less, or the conditions are dependent.
+    /// If the system is not linear and regular with index 2 or less, or the conditions are dependent
+    /// or more than 100.
     pub fn new(
         system: &Equations,
         span: RangeInclusive<f64>,
@@ -64,11 +69,13 @@ impl Transfer {
         options: &Options,
     ) -> Result<Self, TransferError> {
         let ends = [*span.start(), *span.end()];
-        let (index, _) = crate::solve::check(system, ends, conditions, options)?;
+        let [first, last] = if ends[0] < ends[1] { ends } else { [ends[1], ends[0]] };
+        let (index, _) = check(system, rising_ends(&(first..=last))?, conditions, options)?;
         require(index <= 2, "the transfer by the adjoint", "needs index 2 or less")?;
         let are_first =
             !conditions.is_empty() && conditions.iter().all(|own| own.at_end.is_empty());
         require(are_first, "the conditions", "must be one or more, and all at the start")?;
+        require(conditions.len() <= FEW_CONDITIONS[1], "the conditions", "must be at most 100")?;
         let row =
             |own: &Condition| Row { terms: own.at_start.clone(), value: own.value, origin: 0 };
         let rows: Vec<_> = conditions.iter().map(row).collect();
@@ -85,7 +92,9 @@ impl Transfer {
     ) -> Result<Self, TransferError> {
         let (order, count) = (system.order(), rows.len());
         let first = first(system, ends, rows)?;
-        let mut transfer = Self { order, count, normalization, path: Piecewise::default() };
+        let rising = [ends[0].min(ends[1]), ends[0].max(ends[1])];
+        let mut transfer =
+            Self { order, count, ends: rising, normalization, path: Piecewise::default() };
         let equations = Equations::build(|own| transfer.define(system, own))?;
 
         let stored = (2 * order + 1) * count;
@@ -210,8 +219,12 @@ impl Transfer {
         }
     }
 
-    /// The conditions at `t`, which must lie within the interval to have a meaning.
-    pub fn at(&self, t: f64) -> Transferred {
+    /// The conditions at `t`. There are none outside the span.
+    pub fn at(&self, t: f64) -> Option<Transferred> {
+        within(self.ends, t).map(|t| self.near(t))
+    }
+
+    pub(crate) fn near(&self, t: f64) -> Transferred {
         self.unpack(&self.path.at(t))
     }
 

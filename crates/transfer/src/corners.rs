@@ -38,6 +38,9 @@ pub fn corners(system: &Equations, ends: [f64; 2]) -> Result<Vec<f64>, TransferE
             }
             corners.push(after);
             from = after + margin;
+            if corners.len() > MOST_PIECES {
+                return Err(TransferError::Rough { t: after });
+            }
         }
         from = from.max(until);
     }
@@ -47,13 +50,10 @@ pub fn corners(system: &Equations, ends: [f64; 2]) -> Result<Vec<f64>, TransferE
     Ok(corners)
 }
 
-/// A linear system's piece between the first two of `times`.
-///
-/// # Panics
-/// If there are fewer.
-pub fn piece_between(system: &Equations, times: &[f64]) -> Piece {
-    let (mut piece, middle) = (Piece::default(), 0.5 * (times[0] + times[1]));
-    (piece.within, piece.switches) = (Some(middle), switches(system, middle));
+/// A linear system's piece around a time that is no corner.
+pub fn piece_at(system: &Equations, t: f64) -> Piece {
+    let mut piece = Piece::default();
+    (piece.within, piece.switches) = (Some(t), switches(system, t));
     piece
 }
 

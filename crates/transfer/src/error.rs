@@ -32,7 +32,8 @@ pub enum TransferError {
     },
     /// The coefficients or the right side cannot be resolved by polynomials.
     #[error(
-        "the system has a pole or an unbounded derivative near t = {t}, or varies too fast there"
+        "the system has a pole or an unbounded derivative near t = {t}, or varies too fast there \
+         for an interval of this length"
     )]
     #[non_exhaustive]
     Rough {
@@ -60,7 +61,7 @@ pub enum TransferError {
     /// The dense method would need too much memory, and the sparse one does not apply.
     #[error(
         "{conditions} conditions at one end are too many to transfer for {unknowns} unknowns: a \
-         system of this size needs index 2 or less, one condition for each free value, at most 100 at one \
+         problem of this size needs index 2 or less, one condition for each free value, at most 100 at one \
          end, and at the other only values of single unknowns"
     )]
     #[non_exhaustive]
@@ -83,6 +84,29 @@ pub enum TransferError {
     IllConditioned {
         /// Where the conditions are nearest to being dependent.
         t: f64,
+    },
+    /// Runs at tighter and tighter tolerances stay apart, so that nothing bounds the error.
+    #[error(
+        "the problem is too ill-conditioned: runs at tighter and tighter tolerances do not settle, \
+         and still differ by {distance:.1e} of the solution's size. A mode that grows needs a \
+         condition at the end towards which it grows"
+    )]
+    #[non_exhaustive]
+    Unsettled {
+        /// The distance of the last two, as a share of the solution's size.
+        distance: f64,
+    },
+    /// A mode changes within the rounding of the time.
+    #[error(
+        "near t = {t:e}, the system has a mode that changes within {time_scale:.1e}, which the \
+         rounding of the time hides: shorten the interval, or move it nearer to 0"
+    )]
+    #[non_exhaustive]
+    TooFast {
+        /// Where.
+        t: f64,
+        /// About the time in which the mode changes.
+        time_scale: f64,
     },
     /// The system is of the wrong kind.
     #[error(transparent)]

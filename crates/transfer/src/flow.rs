@@ -77,8 +77,8 @@ impl Dae for Flow {
         form
     }
 
-    fn unknown_name(&self, _: usize) -> String {
-        "a transferred condition".into()
+    fn unknown_name(&self, unknown: usize) -> String {
+        format!("entry {} of the transferred conditions", unknown + 1)
     }
 
     fn charges_into(&self, at: Point, charges: &mut [f64], _: &mut Scratch) {

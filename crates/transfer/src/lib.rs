@@ -14,7 +14,7 @@
 //! let Outcome::Unique(solution) = solve(&system, 0.0..=1.0, &conditions, &Options::default())? else {
 //!     panic!("the problem has one solution");
 //! };
-//! assert!((solution.at(0.5)[0] - 0.5f64.sin()).abs() < 1e-6);
+//! assert!((solution.at(0.5).unwrap()[0] - 0.5f64.sin()).abs() < 1e-6);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
@@ -27,8 +27,10 @@ mod inherent;
 mod matching;
 mod one_sided;
 mod options;
+mod sampler;
 mod solution;
 mod solve;
+mod span;
 mod sweep;
 mod two_sided;
 mod units;
@@ -36,8 +38,21 @@ mod vectors;
 
 pub use adjoint::{Transfer, Transferred};
 pub use condition::Condition;
-pub use corners::{corners, piece_between};
 pub use error::TransferError;
 pub use options::{Normalization, Options};
 pub use solution::{Accuracy, Outcome, Solution};
 pub use solve::solve;
+
+/// What the crates above share with this one.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::corners::{corners, piece_at};
+    pub use crate::span::{rising_ends, within};
+    pub use crate::vectors::{add, largest};
+}
+
+pub use tractable_chain as chain;
+pub use tractable_decouple as decouple;
+pub use tractable_integrate as integrate;
+pub use tractable_linalg as linalg;
+pub use tractable_model as model;

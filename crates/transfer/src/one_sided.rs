@@ -63,12 +63,12 @@ impl Problem<'_> {
                 largest(&x) / size
             };
             accuracy.error = coarse.mesh().into_iter().map(distance).fold(0.0, f64::max);
-            if accuracy.error <= 10.0 * self.options.rtol || rtol < 1.5 * FINEST {
-                if accuracy.error > 0.1 {
+            if accuracy.error <= self.options.agreement() || rtol < 1.5 * FINEST {
+                if accuracy.error > 0.1 && !self.few.is_empty() {
                     return Err(TransferError::Dependent);
                 }
                 let mesh = path.mesh();
-                return Ok(Solution::new(Curve::Stored(path), self.system.order(), mesh, accuracy));
+                return Solution::new(Curve::Stored(path), self.system.order(), mesh, accuracy);
             }
             coarse = path;
         }
@@ -88,7 +88,7 @@ impl Problem<'_> {
         });
         let transfer = transfer.transpose()?;
         let (guess, conditioning) =
-            self.start(transfer.as_ref().map(|transfer| transfer.at(start)))?;
+            self.start(transfer.as_ref().map(|transfer| transfer.near(start)))?;
         let mut settings = tractable_integrate::Options::default().with_guess(guess);
         (settings.rtol, settings.atol) =
             (rtol, self.options.atol.map(|atol| atol * rtol / self.options.rtol));
@@ -113,7 +113,7 @@ impl Problem<'_> {
             else {
                 continue;
             };
-            let Transferred { weights, mut values, .. } = transfer.at(integrator.time());
+            let Transferred { weights, mut values, .. } = transfer.near(integrator.time());
             add(-1.0, &inner_with(&weights, integrator.state()), &mut values);
             if norm(&values) > 10.0 * rtol * size {
                 let mut checkpoint = integrator.checkpoint();

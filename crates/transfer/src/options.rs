@@ -3,13 +3,17 @@
 use crate::TransferError;
 use crate::error::require;
 
+/// Runs that stay further apart than this share their rounding, so their distance bounds no error.
+pub(crate) const MOST_DISTANCE: f64 = 1e-3;
+
 /// The tolerances.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// The error allowed, as a share of the solution's size. The default is 1e-6.
+    /// The error allowed, as a share of the solution's size. Default: 1e-6.
     pub rtol: f64,
     /// A bound on the absolute error of each step, for solutions that pass through many decades.
+    /// Default: none.
     pub atol: Option<f64>,
 }
 
@@ -24,6 +28,17 @@ impl Options {
     #[must_use]
     pub fn with_rtol(self, rtol: f64) -> Self {
         Self { rtol, ..self }
+    }
+
+    /// These options with an absolute tolerance.
+    #[must_use]
+    pub fn with_atol(self, atol: f64) -> Self {
+        Self { atol: Some(atol), ..self }
+    }
+
+    /// The distance at which two runs agree.
+    pub(crate) fn agreement(&self) -> f64 {
+        (10.0 * self.rtol).min(MOST_DISTANCE)
     }
 
     pub(crate) fn validate(&self) -> Result<(), TransferError> {

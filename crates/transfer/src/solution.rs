@@ -5,7 +5,10 @@ use std::sync::Arc;
 
 use tractable_linalg::Piecewise;
 
+use crate::TransferError;
 use crate::matching::Matching;
+use crate::options::MOST_DISTANCE;
+use crate::span::within;
 
 /// The solutions of a boundary value problem.
 #[derive(Clone, Debug)]
@@ -41,7 +44,8 @@ impl Outcome {
 #[non_exhaustive]
 pub struct Accuracy {
     /// The distance from a run with 30 times the tolerance, as a share of the solution's size. The
-    /// true error is usually well below it.
+    /// true error is usually well below it. It is within 10 `rtol` unless the problem is
+    /// ill-conditioned, and never above 1e-3.
     pub error: f64,
     /// The greatest change of the invariant `Hᵀ H`, which starts as the identity.
     pub drift: f64,
@@ -57,7 +61,7 @@ pub(crate) enum Curve {
     Stored(Piecewise),
 }
 
-/// A solution, at all times of its interval.
+/// A solution, at all times of its span.
 #[derive(Clone)]
 pub struct Solution {
     curve: Arc<Curve>,
@@ -67,24 +71,28 @@ pub struct Solution {
 }
 
 impl Solution {
-    pub(crate) fn new(curve: Curve, unknowns: usize, mesh: Vec<f64>, accuracy: Accuracy) -> Self {
-        Self { curve: Arc::new(curve), unknowns, mesh, accuracy }
+    pub(crate) fn new(
+        curve: Curve,
+        unknowns: usize,
+        mesh: Vec<f64>,
+        accuracy: Accuracy,
+    ) -> Result<Self, TransferError> {
+        if accuracy.error <= MOST_DISTANCE {
+            Ok(Self { curve: Arc::new(curve), unknowns, mesh, accuracy })
+        } else {
+            Err(TransferError::Unsettled { distance: accuracy.error })
+        }
     }
 
-    /// The unknowns at `t`; where they jump, the values after the jump.
-    ///
-    /// # Panics
-    /// If `t` lies outside the interval by more than rounding.
-    pub fn at(&self, t: f64) -> Vec<f64> {
-        let (start, end) = (self.mesh[0], self.mesh[self.mesh.len() - 1]);
-        let slack = 1e-9 * (end - start);
-        assert!((start - slack..=end + slack).contains(&t), "t = {t} lies outside the interval");
+    /// The unknowns at `t`; where they jump, the values after the jump. There are none outside the span.
+    pub fn at(&self, t: f64) -> Option<Vec<f64>> {
+        let t = within([self.mesh[0], self.mesh[self.mesh.len() - 1]], t)?;
         let mut x = match &*self.curve {
-            Curve::Matched(matching) => matching.at(t.clamp(start, end)),
-            Curve::Stored(path) => path.at(t.clamp(start, end)),
+            Curve::Matched(matching) => matching.at(t),
+            Curve::Stored(path) => path.at(t),
         };
         x.truncate(self.unknowns);
-        x
+        Some(x)
     }
 
     /// Rising times from the start to the end, between which the solution is smooth and resolved.

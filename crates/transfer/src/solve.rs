@@ -9,17 +9,21 @@ use tractable_model::{Equations, ModelError, Path};
 
 use crate::condition::separate;
 use crate::error::require;
+use crate::span::rising_ends;
 use crate::{Condition, Options, Outcome, TransferError, one_sided, two_sided};
 
 /// The dense method integrates so many weights at ease, and its table holds the square of so many unknowns.
 const FEW_WEIGHTS: usize = 500;
 const MOST_UNKNOWNS: usize = 500;
 
+/// It finds the rank of at most so many conditions at an end.
+const MOST_CONDITIONS: usize = 2000;
+
 /// The operations that a dense sweep may take at all, and if the sparse method can take its place.
 const BUDGETS: [f64; 2] = [2.2e12, 3e10];
 
 /// The sparse method is the first choice for so many conditions at the emptier end, and takes at most so many.
-const FEW_CONDITIONS: [usize; 2] = [6, 100];
+pub(crate) const FEW_CONDITIONS: [usize; 2] = [6, 100];
 
 /// Solves a linear system of any index on `span` under linear conditions.
 ///
@@ -27,15 +31,15 @@ const FEW_CONDITIONS: [usize; 2] = [6, 100];
 /// `docs/boundary-values.md` has the methods and their costs.
 ///
 /// # Errors
-/// If the system is not linear, is not regular throughout, or is too large for its conditions.
+/// If an argument makes no sense; if the system is not linear, is not regular throughout, or is too
+/// large for its conditions; or if the problem is too ill-conditioned for its error to be bounded.
 pub fn solve(
     system: &Equations,
     span: RangeInclusive<f64>,
     conditions: &[Condition],
     options: &Options,
 ) -> Result<Outcome, TransferError> {
-    let ends = [*span.start(), *span.end()];
-    require(ends[0] < ends[1], "the interval", "must end after it starts")?;
+    let ends = rising_ends(&span)?;
     let (index, freedom) = check(system, ends, conditions, options)?;
     let problem = separate(system, conditions)?;
     let (unknowns, freedom) = (problem.system.unknowns().len(), freedom + problem.carried.len());
@@ -43,14 +47,15 @@ pub fn solve(
     let few = counts[0].min(counts[1]);
     let many = counts[0].max(counts[1]).max(freedom.saturating_sub(few)).min(freedom);
     let dense = |budget| {
-        if unknowns <= MOST_UNKNOWNS {
+        if unknowns <= MOST_UNKNOWNS && counts[0].max(counts[1]) <= MOST_CONDITIONS {
             two_sided::solve(&problem, ends, freedom, budget, options)
         } else {
             Ok(None)
         }
     };
 
-    let mut refusal = TransferError::TooLarge { unknowns, conditions: many };
+    let mut refusal =
+        TransferError::TooLarge { unknowns, conditions: many.max(counts[0]).max(counts[1]) };
     let is_large = unknowns * many > FEW_WEIGHTS || unknowns > MOST_UNKNOWNS;
     if is_large && few <= FEW_CONDITIONS[1] && index <= 2 && counts[0] + counts[1] == freedom {
         if few > FEW_CONDITIONS[0]
@@ -69,16 +74,15 @@ pub fn solve(
     dense(BUDGETS[0])?.ok_or(refusal)
 }
 
-/// The index and the number of free values, which must be the same all along.
+/// The index and the number of free values, which must be the same between the rising `ends`.
 pub(crate) fn check(
     system: &Equations,
     ends: [f64; 2],
     conditions: &[Condition],
     options: &Options,
 ) -> Result<(usize, usize), TransferError> {
-    let (order, length) = (system.unknowns().len(), (ends[1] - ends[0]).abs());
+    let (order, length) = (system.unknowns().len(), ends[1] - ends[0]);
     options.validate()?;
-    require(length > 0.0 && length.is_finite(), "the interval", "must be finite and not empty")?;
     let are_valid = conditions.iter().all(|condition| condition.is_valid(order));
     require(are_valid, "a condition", "must have finite numbers, and unknowns of the system")?;
     let form = tractable_model::Dae::form(system);
@@ -86,11 +90,8 @@ pub(crate) fn check(
         return Err(ModelError::NotLinear { job: "the transfer of boundary conditions" }.into());
     }
     let points = if form.is_constant() { 2 } else { (20_000 / order.max(1)).clamp(9, 101) };
-    let sweep = Sweep::new(
-        system,
-        ends[0].min(ends[1])..=ends[0].max(ends[1]),
-        &SweepOptions::default().with_points(points),
-    )?;
+    let sweep =
+        Sweep::new(system, ends[0]..=ends[1], &SweepOptions::default().with_points(points))?;
     if let Some(point) = sweep.critical_points().first() {
         return Err(TransferError::Critical { t: point.t });
     }

@@ -172,7 +172,9 @@ impl Sweep {
                 is_forced: run.is_forced,
                 is_plain,
             };
-            let mut integrator = Integrator::new(Arc::new(flow), ends[0]..=ends[1], &options)?;
+            let explain = |error| explain(error, inherent, segment);
+            let mut integrator =
+                Integrator::new(Arc::new(flow), ends[0]..=ends[1], &options).map_err(explain)?;
 
             // No step may leap over a feature that the table has resolved.
             let mut stops: Vec<_> = inherent.segments[segment]
@@ -189,13 +191,7 @@ impl Sweep {
                 let mut reason = Stop::Step;
                 while !matches!(reason, Stop::Time | Stop::End) {
                     let start = integrator.time();
-                    reason = integrator.step().map_err(|error| match error {
-                        // The flow is smooth, so its weights have turned faster than rounding can follow.
-                        IntegrateError::Impasse { t, .. } | IntegrateError::Stalled { t, .. } => {
-                            TransferError::IllConditioned { t }
-                        }
-                        other => other.into(),
-                    })?;
+                    reason = integrator.step().map_err(explain)?;
                     keep(&mut sweep.path, integrator.last_step(start, &all))?;
                 }
             }
@@ -222,6 +218,25 @@ impl Sweep {
             (&inner(&weights, &weights) - &DenseMatrix::identity(self.count)).max_abs()
         };
         self.path.nodes().map(drift).fold(0.0, f64::max)
+    }
+}
+
+/// The flow is smooth, so it breaks down only if its weights turn faster than rounding can follow.
+fn explain(error: IntegrateError, inherent: &Inherent, segment: usize) -> TransferError {
+    use IntegrateError::{Critical, Divergence, Impasse, Stalled};
+    match error {
+        Critical { t, .. } | Divergence { t, .. } | Impasse { t, .. } | Stalled { t, .. } => {
+            // Coefficients that are large only in places come from the units, and not from a mode.
+            let speed = |t| inherent.within(segment, t).generator.max_abs();
+            let speeds = inherent.segments[segment].mesh().into_iter().map(speed);
+            let time_scale = 1.0 / speeds.fold(f64::INFINITY, f64::min);
+            if time_scale < 1e-11 * t.abs() {
+                TransferError::TooFast { t, time_scale }
+            } else {
+                TransferError::IllConditioned { t }
+            }
+        }
+        other => other.into(),
     }
 }
 

@@ -80,7 +80,7 @@ pub fn solve(
     Ok(Some(if let Some(conflict) = settled.conflict(&ends, tolerance) {
         Outcome::conflict(conflict)
     } else if settled.rank == freedom {
-        Outcome::Unique(problem.solution(settled))
+        Outcome::Unique(problem.solution(settled)?)
     } else {
         problem.family(&settled, ends.each_ref().map(|end| &end.conditions))?
     }))
@@ -122,7 +122,7 @@ impl Problem<'_> {
             let rank = (0..most).take_while(|&k| angle(k) > SINGULAR.max(100.0 * rtol)).count();
             let error =
                 if rank == self.inherent.freedom { matching.distance(&coarse) } else { 0.0 };
-            if (rank == most && error <= 10.0 * self.options.rtol) || rtol < 1.5 * FINEST {
+            if (rank == most && error <= self.options.agreement()) || rtol < 1.5 * FINEST {
                 let conditioning = rank.checked_sub(1).map_or(1.0, |last| 1.0 / angle(last));
                 let accuracy = Accuracy {
                     error,
@@ -143,7 +143,7 @@ impl Problem<'_> {
         }
     }
 
-    fn solution(&self, settled: Settled) -> Solution {
+    fn solution(&self, settled: Settled) -> Result<Solution, TransferError> {
         let mesh = settled.matching.mesh.clone();
         Solution::new(Curve::Matched(settled.matching), self.unknowns, mesh, settled.accuracy)
     }
@@ -183,7 +183,7 @@ impl Problem<'_> {
             }
             let settled = self.settle(both.each_ref(), direction.is_none())?;
             if settled.rank == self.inherent.freedom {
-                Ok(self.solution(settled))
+                self.solution(settled)
             } else {
                 Err(TransferError::Dependent)
             }

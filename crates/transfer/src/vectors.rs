@@ -17,10 +17,12 @@ pub fn norm(x: &[f64]) -> f64 {
     x.iter().fold(0.0, |norm, x| x.hypot(norm))
 }
 
+/// The greatest size of an entry.
 pub fn largest(x: &[f64]) -> f64 {
     x.iter().fold(0.0, |most, x| x.abs().max(most))
 }
 
+/// Adds `factor x` to `y`.
 pub fn add(factor: f64, x: &[f64], y: &mut [f64]) {
     y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
 }

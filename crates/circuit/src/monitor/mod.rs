@@ -8,6 +8,7 @@ mod rest;
 mod trace;
 
 use std::fmt::{self, Display};
+use std::sync::{Arc, Weak};
 
 use tractable_chain::{Chain, Options};
 
@@ -24,6 +25,8 @@ pub(crate) use rest::{Holds, unrest, wiring_faults};
 /// then each kind of culprit with its meaning, its cure and the first few instances.
 #[derive(Clone, Debug)]
 pub struct Analysis {
+    /// The circuit that it belongs to.
+    pub(crate) owner: Weak<Network>,
     chain: Chain,
     culprits: Vec<Culprit>,
     has_operating_point: bool,
@@ -189,6 +192,7 @@ impl Circuit {
         let is_doubtful = network.is_rounded && is_close && !graph.is_passive();
         culprits.extend(unrest.and_then(|rest| rest.culprits).unwrap_or_default());
         Analysis {
+            owner: Arc::downgrade(&self.network),
             is_certain: chain.is_certain() && !is_doubtful,
             uses_initial_conditions: self.transient.is_some_and(|transient| transient.uic),
             chain,

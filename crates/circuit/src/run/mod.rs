@@ -1,143 +1,46 @@
 //! A circuit's transient.
 
+mod error;
 mod incident;
 mod landing;
 mod march;
+mod solution;
 mod tolerances;
 
-use std::ops::{ControlFlow, Deref};
+use std::fmt;
+use std::ops::{ControlFlow, RangeInclusive};
+use std::sync::Arc;
 
 use tractable_decouple::{ConsistentPoint, StartOptions, consistent_point};
-use tractable_integrate::{
-    Choice, IntegrateError, Observer, Options, Output, Simulation, Solution, Stats, Stepper,
-};
+use tractable_integrate::{self as integrate, Choice, Observer, Options, Output, Stepper};
 use tractable_model::Names;
 
-use crate::diagnostic::list;
-use crate::{Analysis, Circuit, Culprit, Effect, Outputs, StartError};
+use crate::{Analysis, Circuit, Outputs, StartError};
+pub use error::RunError;
+use error::{explain, require, too_high};
 pub use incident::Incident;
 use march::March;
+pub use solution::{Solution, Summary};
 pub(crate) use tolerances::Tolerances;
 
 /// The longest step of a `.tran` card asks for at most this many.
 const MOST_FORCED_STEPS: f64 = 1e6;
 
-/// Why a circuit's transient could not start or go on.
-#[derive(Clone, Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum RunError {
-    /// There is no operating point to start from.
-    #[error(transparent)]
-    Start(#[from] StartError),
-    /// The circuit is nonlinear and has an index above 2, which its devices' slopes do not suffice to solve.
-    #[error("the circuit has index {index}, and a nonlinear one is solved only up to index 2; {}", list(.culprits.iter().map(ToString::to_string)))]
-    #[non_exhaustive]
-    Index {
-        /// The index.
-        index: usize,
-        /// What raises it.
-        culprits: Vec<Culprit>,
-    },
-    /// The integrator failed.
-    #[error("{error}{}", remark.as_ref().map(|remark| format!("; {remark}")).unwrap_or_default())]
-    #[non_exhaustive]
-    Integrate {
-        /// Its reason.
-        error: Box<IntegrateError>,
-        /// The nonlinear devices at the unknowns that it names, by their paths through subcircuits.
-        devices: Vec<String>,
-        /// What the circuit has to do with it, in words.
-        remark: Option<String>,
-        /// The solution up to there, if it was being kept.
-        solution: Box<Solution>,
-    },
-}
+/// A solution that is kept has at most so many numbers, which take 4 GB.
+const MOST_KEPT: f64 = 5e8;
 
-impl From<IntegrateError> for RunError {
-    fn from(error: IntegrateError) -> Self {
-        Self::Integrate {
-            error: Box::new(error),
-            devices: Vec::new(),
-            remark: None,
-            solution: Box::default(),
-        }
-    }
-}
-
-/// A transient that has its consistent start and is ready to run; see [`Circuit::start`].
-pub struct Run {
+/// A transient that has its consistent start and is ready to run; see [`Circuit::simulation`].
+pub struct Simulation {
     engine: Engine,
     outputs: Outputs,
+    /// About the number of output times.
+    rows: f64,
 }
 
 enum Engine {
     /// With what was said of an indefinite inductance matrix.
-    Linear(Box<Simulation>, Option<String>),
+    Linear(Box<integrate::Simulation>, Option<String>),
     Nonlinear(Box<March>),
-}
-
-/// How a run ended.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Outcome {
-    /// Whether the observer stopped the run.
-    pub stopped: bool,
-    /// The work done.
-    pub stats: Stats,
-    /// What the curves alone do not show.
-    pub incidents: Vec<Incident>,
-}
-
-/// The curves of a whole run. It dereferences to its solution.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Waveforms {
-    /// The times, the curves and the work done. Its warnings are among the incidents.
-    pub solution: Solution,
-    /// What the curves alone do not show.
-    pub incidents: Vec<Incident>,
-}
-
-impl Deref for Waveforms {
-    type Target = Solution;
-
-    fn deref(&self) -> &Solution {
-        &self.solution
-    }
-}
-
-/// The error, with the devices of a `nonlinear` circuit at the unknowns that it names.
-fn explain(
-    error: IntegrateError,
-    nonlinear: Option<&Circuit>,
-    indefinite: Option<&String>,
-) -> RunError {
-    use IntegrateError::*;
-    let named = match &error {
-        Critical { unknowns, .. } | Impasse { unknowns, .. } | Divergence { unknowns, .. } => {
-            &unknowns[..]
-        }
-        Overflow { unknown, .. } | Stalled { unknown, .. } => std::slice::from_ref(unknown),
-        _ => &[],
-    };
-    let devices = nonlinear.into_iter().flat_map(|circuit| {
-        let unknowns: Vec<_> =
-            named.iter().take(100).filter_map(|name| circuit.unknowns().position(name)).collect();
-        circuit.network.devices_at(&unknowns).into_iter().map(String::from)
-    });
-    let devices: Vec<_> = devices.collect();
-    let remark = indefinite.cloned().or_else(|| {
-        (!devices.is_empty()).then(|| format!("the devices there: {}", list(&devices)))
-    });
-    RunError::Integrate { error: Box::new(error), devices, remark, solution: Box::default() }
-}
-
-/// The error for a nonlinear circuit whose index is above 2.
-fn too_high(analysis: &Analysis) -> Option<RunError> {
-    let index = analysis.index().filter(|&index| index > 2)?;
-    let culprits =
-        analysis.culprits().iter().filter(|culprit| matches!(culprit.effect, Effect::Index(3..)));
-    Some(RunError::Index { index, culprits: culprits.cloned().collect() })
 }
 
 impl Circuit {
@@ -173,27 +76,41 @@ impl Circuit {
     ///
     /// # Errors
     /// If there is no `.tran` card or no start, or the integration cannot go on.
-    pub fn simulate(&self) -> Result<Waveforms, RunError> {
-        let lack =
-            IntegrateError::Option { option: "the netlist", requirement: "has no .tran card" };
-        let card = self.transient.ok_or(lack)?;
-        self.start(&self.analyze(), self.printed(), card.stop, &self.options())?.solve()
+    pub fn simulate(&self) -> Result<Solution, RunError> {
+        let lack = RunError::Argument { argument: "the netlist", requirement: "has no .tran card" };
+        let span = 0.0..=self.transient.ok_or(lack)?.stop;
+        self.simulation(&self.analyze(), self.printed(), span, &self.options())?.solve()
     }
 
-    /// Prepares a transient from 0 to `end`, given this circuit's `analysis` and `outputs`.
+    /// Prepares a transient on `span`, which starts at 0, given this circuit's `analysis` and `outputs`.
     ///
-    /// The options' probes are not used. Without a guess, the start is the netlist's. A nonlinear
+    /// The outputs take the place of the options' probes. Without a guess, the start is the netlist's. A nonlinear
     /// circuit's default method is BDF, and its default absolute tolerances follow its sources' swings.
     ///
     /// # Errors
-    /// If the options make no sense, or there is no consistent start.
-    pub fn start(
+    /// If an argument makes no sense or belongs to another circuit, or there is no consistent start.
+    pub fn simulation(
         &self,
         analysis: &Analysis,
         mut outputs: Outputs,
-        end: f64,
+        span: RangeInclusive<f64>,
         options: &Options,
-    ) -> Result<Run, RunError> {
+    ) -> Result<Simulation, RunError> {
+        let (end, own) = (*span.end(), Arc::downgrade(&self.network));
+        require(analysis.owner.ptr_eq(&own), "the analysis", "must be of this circuit")?;
+        require(outputs.owner.ptr_eq(&own), "the outputs", "must be of this circuit")?;
+        let is_forward = *span.start() == 0.0 && end > 0.0 && end.is_finite();
+        require(
+            is_forward,
+            "a circuit's span",
+            "must start at 0, and end at a finite time after it",
+        )?;
+        self.check(options)?;
+        let rows = match &options.output {
+            Output::Points(count) => *count as f64,
+            Output::Every { first, step, .. } => (end - first) / step,
+            _ => 0.0,
+        };
         if !analysis.is_regular() {
             return Err(StartError::Singular(analysis.culprits().to_vec()).into());
         }
@@ -208,16 +125,30 @@ impl Circuit {
             })?))
         } else {
             Engine::Linear(
-                Box::new(Simulation::with_chain(
+                Box::new(integrate::Simulation::with_chain(
                     &self.system,
                     analysis.chain(),
-                    0.0..=end,
+                    span,
                     &options,
                 )?),
                 self.indefinite.clone(),
             )
         };
-        Ok(Run { engine, outputs })
+        Ok(Simulation { engine, outputs, rows })
+    }
+
+    /// Checks the options that are changed before the integrator checks them.
+    fn check(&self, options: &Options) -> Result<(), RunError> {
+        require(options.probes.is_none(), "the options", "must leave the probes to the outputs")?;
+        let fits = |values: &Option<Vec<f64>>| values.as_ref().is_none_or(|all| self.fits(all));
+        require(fits(&options.guess), "the guess", "must have a finite value for each unknown")?;
+        require(fits(&options.atols), "atols", "must have a finite value for each unknown")?;
+        let is_valid = |&(j, value): &(usize, f64)| j < self.system.order() && value.is_finite();
+        require(
+            options.fixed.iter().all(is_valid),
+            "a fixed value",
+            "must be finite, and belong to an unknown",
+        )
     }
 
     /// The start of the transient: the [guess](Self::initial_guess), made consistent with the sources
@@ -246,14 +177,14 @@ impl Circuit {
 }
 
 impl Engine {
-    fn run(self, observer: &mut impl Observer) -> Result<Outcome, RunError> {
+    fn run(self, observer: &mut impl Observer) -> Result<Summary, RunError> {
         match self {
             Self::Linear(simulation, indefinite) => {
                 let summary = simulation
                     .run(observer)
                     .map_err(|error| explain(error, None, indefinite.as_ref()))?;
                 let incidents = summary.warnings.into_iter().map(Incident::Numerical).collect();
-                Ok(Outcome { stopped: summary.stopped, stats: summary.stats, incidents })
+                Ok(Summary { stopped: summary.stopped, stats: summary.stats, incidents })
             }
             Self::Nonlinear(mut march) => {
                 let flow = march.run(observer).map_err(|error| {
@@ -262,7 +193,7 @@ impl Engine {
                 march
                     .incidents
                     .extend(march.stepper.warnings().iter().cloned().map(Incident::Numerical));
-                Ok(Outcome {
+                Ok(Summary {
                     stopped: flow.is_break(),
                     stats: march.stepper.stats(),
                     incidents: march.incidents,
@@ -272,7 +203,13 @@ impl Engine {
     }
 }
 
-impl Run {
+impl fmt::Debug for Simulation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Simulation").field("choice", &self.choice()).finish_non_exhaustive()
+    }
+}
+
+impl Simulation {
     /// The outputs' names, in the order of each row.
     pub fn names(&self) -> &Names {
         self.outputs.names()
@@ -299,8 +236,8 @@ impl Run {
     ///
     /// # Errors
     /// If the integration cannot go on, as at a critical point. The observer has had the rows up to there.
-    pub fn run(self, observer: &mut impl Observer) -> Result<Outcome, RunError> {
-        let Self { engine, outputs } = self;
+    pub fn run(self, observer: &mut impl Observer) -> Result<Summary, RunError> {
+        let Self { engine, outputs, .. } = self;
         if outputs.are_probes() {
             return engine.run(observer);
         }
@@ -315,21 +252,21 @@ impl Run {
     /// Integrates, and keeps all rows.
     ///
     /// # Errors
-    /// As [`run`](Self::run). The error holds the rows up to there.
-    pub fn solve(self) -> Result<Waveforms, RunError> {
-        let mut solution = Solution::default();
-        (solution.names, solution.curves) =
-            (self.names().clone(), vec![Vec::new(); self.names().len()]);
+    /// If the rows would take more than 4 GB, or as [`run`](Self::run). The error then holds the rows
+    /// up to there.
+    pub fn solve(self) -> Result<Solution, RunError> {
+        let names = self.names().clone();
+        let fits = self.rows * (names.len() + 1) as f64 <= MOST_KEPT;
+        require(fits, "the curves", "must fit 4 GB to be kept: ask for fewer, or observe a run")?;
+        let mut solution =
+            Solution { curves: vec![Vec::new(); names.len()], names, ..Solution::default() };
         let outcome = self.run(&mut |t, row: &[f64]| {
             solution.times.push(t);
             solution.curves.iter_mut().zip(row).for_each(|(curve, &value)| curve.push(value));
             ControlFlow::Continue(())
         });
         match outcome {
-            Ok(outcome) => {
-                solution.stats = outcome.stats;
-                Ok(Waveforms { solution, incidents: outcome.incidents })
-            }
+            Ok(Summary { stats, incidents, .. }) => Ok(Solution { stats, incidents, ..solution }),
             Err(RunError::Integrate { error, devices, remark, .. }) => {
                 Err(RunError::Integrate { error, devices, remark, solution: Box::new(solution) })
             }

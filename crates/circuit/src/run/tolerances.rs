@@ -67,9 +67,12 @@ impl Circuit {
     }
 
     /// For each unknown, a size that counts as small up to the time `end`. An integration from rest
-    /// needs absolute tolerances, and its relative one times these will do.
-    pub fn small_sizes(&self, end: f64) -> Vec<f64> {
-        self.absolute_tolerances(1e-6, end, 0).into_iter().map(|atol| 1e6 * atol).collect()
+    /// needs absolute tolerances, and its relative one times these will do. There are none unless `end`
+    /// is positive and finite.
+    pub fn small_sizes(&self, end: f64) -> Option<Vec<f64>> {
+        let atols =
+            (end > 0.0 && end.is_finite()).then(|| self.absolute_tolerances(1e-6, end, 0))?;
+        Some(atols.into_iter().map(|atol| 1e6 * atol).collect())
     }
 
     /// The absolute tolerance of each unknown and each meter. A tenth of the smallest swing of a voltage

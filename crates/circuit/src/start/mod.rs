@@ -117,13 +117,13 @@ impl Circuit {
 
     /// How far `point` is from the operating point: the largest residual of an equation at rest,
     /// relative to the largest sum of terms, with each equation scaled to its largest coefficient.
-    ///
-    /// # Panics
-    /// If `point` has the wrong length.
-    pub fn residual_at_rest(&self, point: &[f64]) -> f64 {
-        assert_eq!(point.len(), self.system.order(), "a value for each unknown");
+    /// There is none unless `point` has a finite value for each unknown.
+    pub fn residual_at_rest(&self, point: &[f64]) -> Option<f64> {
+        if !self.fits(point) {
+            return None;
+        }
         if let Some(stamped) = &self.stamped {
-            return Search::new(stamped, &self.direct_levels(), &[]).relative_residual(point);
+            return Some(Search::new(stamped, &self.direct_levels(), &[]).relative_residual(point));
         }
         let mut residual = self.system.input_matrix().apply(&self.direct_levels());
         let mut sizes: Vec<_> = residual.iter().map(|q| q.abs()).collect();
@@ -135,7 +135,12 @@ impl Circuit {
         }
         let largest =
             |v: &[f64]| v.iter().zip(&units).map(|(v, unit)| (v / unit).abs()).fold(0.0, f64::max);
-        largest(&residual) / largest(&sizes).max(f64::MIN_POSITIVE)
+        Some(largest(&residual) / largest(&sizes).max(f64::MIN_POSITIVE))
+    }
+
+    /// Whether there is a finite value for each unknown.
+    pub(crate) fn fits(&self, values: &[f64]) -> bool {
+        values.len() == self.system.order() && values.iter().all(|value| value.is_finite())
     }
 
     pub(crate) fn direct_levels(&self) -> Vec<f64> {
@@ -166,10 +171,8 @@ impl Circuit {
     }
 
     /// The stated initial conditions that `start`, the consistent initial value, does not meet.
-    ///
-    /// # Panics
-    /// If `start` is shorter than the list of unknowns.
-    pub fn overridden_conditions(&self, start: &[f64]) -> Vec<OverriddenCondition> {
+    /// There is no answer unless it has a finite value for each unknown.
+    pub fn overridden_conditions(&self, start: &[f64]) -> Option<Vec<OverriddenCondition>> {
         let (network, conditions) = (&self.network, &self.conditions);
         let voltages = conditions.voltages.iter().map(|&(node, value)| {
             (format!("v({})", &network.nodes[node]), [Network::voltage(node), None], value)
@@ -198,7 +201,7 @@ impl Circuit {
                 actual,
             })
         });
-        unmet.collect()
+        self.fits(start).then(|| unmet.collect())
     }
 
     /// Whether a transient starts from a state of rest that nothing holds.

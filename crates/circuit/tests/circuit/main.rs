@@ -10,6 +10,7 @@ mod nonlinear;
 mod oracle;
 mod random;
 mod reading;
+mod refusals;
 mod start;
 mod transients;
 

@@ -48,12 +48,12 @@ fn conflicting_capacitors_share_their_charge() {
 #[test]
 fn overridden_conditions_are_reported() {
     let pinned = circuit("V1 a 0 1 | C1 a 0 1 IC=5 | L1 a b 1 IC=2 | R1 b 0 1 | .tran 1 2 uic");
-    let overridden = pinned.overridden_conditions(&[1.0, 2.0, -2.0, 2.0]);
+    let overridden = pinned.overridden_conditions(&[1.0, 2.0, -2.0, 2.0]).unwrap();
     assert!(
         overridden.iter().map(|c| (c.name.as_str(), c.stated, c.actual)).eq([("c1", 5.0, 1.0)])
     );
     let tank = circuit("L1 a 0 1 | C1 a 0 1 | .ic v(a)=1 | .tran 1 2");
-    assert_eq!(tank.overridden_conditions(&tank.initial_guess().unwrap())[0].name, "v(a)");
+    assert_eq!(tank.overridden_conditions(&tank.initial_guess().unwrap()).unwrap()[0].name, "v(a)");
 }
 
 #[test]

@@ -2,18 +2,18 @@
 
 use std::f64::consts::TAU;
 
-use tractable_circuit::{Incident, RunError, Waveforms};
+use tractable_circuit::{Incident, RunError, Solution};
 
 use crate::{THERMAL, assert_close, circuit, root};
 
 #[track_caller]
-fn simulate(cards: &str) -> Waveforms {
+fn simulate(cards: &str) -> Solution {
     circuit(cards).simulate().unwrap_or_else(|error| panic!("{error}"))
 }
 
 /// Checks a curve to a thousandth of its largest value.
 #[track_caller]
-fn assert_curve(run: &Waveforms, name: &str, exact: impl Fn(f64) -> f64) {
+fn assert_curve(run: &Solution, name: &str, exact: impl Fn(f64) -> f64) {
     let size = run.times.iter().map(|&t| exact(t).abs()).fold(0.0, f64::max);
     for (&t, found) in run.times.iter().zip(run.curve(name).unwrap()) {
         assert!(
@@ -25,7 +25,7 @@ fn assert_curve(run: &Waveforms, name: &str, exact: impl Fn(f64) -> f64) {
 }
 
 /// The times at which a curve rises through a level.
-fn crossings(run: &Waveforms, name: &str, level: f64) -> Vec<f64> {
+fn crossings(run: &Solution, name: &str, level: f64) -> Vec<f64> {
     let pairs = run.times.windows(2).zip(run.curve(name).unwrap().windows(2));
     let rising = pairs.filter(|(_, v)| v[0] < level && v[1] >= level);
     rising.map(|(t, v)| t[0] + (t[1] - t[0]) * (level - v[0]) / (v[1] - v[0])).collect()
@@ -270,13 +270,7 @@ fn a_long_chain_of_inverters_passes_the_corners_of_its_clock() {
              VDD vdd 0 3.3\nVIN n0 0 PULSE(0 3.3 0.5n 0.2n)\n{}.tran 10p 0.9n\n.print tran v(n3)\n.end",
             (1..=stages).map(stage).collect::<String>()
         );
-        tractable_circuit::Circuit::parse(&netlist)
-            .unwrap()
-            .simulate()
-            .unwrap()
-            .solution
-            .curves
-            .remove(0)
+        tractable_circuit::Circuit::parse(&netlist).unwrap().simulate().unwrap().curves.remove(0)
     };
     // The edge has not come near the end of either chain. The last value is that of ngspice 39.
     let (long, short) = (last_of(400), last_of(20));

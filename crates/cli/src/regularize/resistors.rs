@@ -86,7 +86,7 @@ pub fn run(
         console,
     )?;
     let options = arguments.curves.apply(circuit.options().with_output(schedule.output.clone()));
-    let run = circuit.start(&analysis, outputs, end, &options)?;
+    let run = circuit.simulation(&analysis, outputs, 0.0..=end, &options)?;
     let choice = run.choice();
     let outcome = match run.run(&mut comparison) {
         Ok(outcome) => outcome,
@@ -100,7 +100,7 @@ pub fn run(
             original.outputs(&plotted).map_err(Failure::usage)?,
             options.with_output(Output::Times(times.into())),
         );
-        Ok(original.start(&original.analyze(), outputs, end, &options)?.solve()?.solution.curves)
+        Ok(original.simulation(&original.analyze(), outputs, 0.0..=end, &options)?.solve()?.curves)
     };
     comparison.conclude(Ending { keys, sections: vec![section], ..ending }, unchanged, &[])
 }

@@ -53,7 +53,7 @@ impl<'a> Task<'a> {
             model,
             system: written.file.equations().into(),
             span,
-            problem: problem.with_initial_values(written.file.initial_values()),
+            problem: problem.with_fixed(written.file.initial_values()),
             labels,
         })
     }
@@ -123,16 +123,17 @@ impl<'a> Task<'a> {
         &self,
         probes: &[Probe],
         times: &[f64],
-        value: impl Fn(f64) -> Vec<f64>,
-        slope: impl Fn(f64) -> Vec<f64>,
+        value: impl Fn(f64) -> Option<Vec<f64>>,
+        slope: impl Fn(f64) -> Option<Vec<f64>>,
     ) -> Vec<Vec<f64>> {
         let inputs = self.model.system().map_or(&[][..], |system| system.inputs());
         let mut curves = vec![Vec::new(); probes.len()];
+        let entry = |x: &Option<Vec<f64>>, j: usize| x.as_ref().map_or(f64::NAN, |x| x[j]);
         for &t in times {
             let (x, rates) = (value(t), std::cell::LazyCell::new(|| slope(t)));
             for (curve, probe) in curves.iter_mut().zip(probes) {
-                let unknowns = probe.unknowns.iter().map(|&(j, weight)| weight * x[j]);
-                let rates = probe.derivatives.iter().map(|&(j, weight)| weight * rates[j]);
+                let unknowns = probe.unknowns.iter().map(|&(j, weight)| weight * entry(&x, j));
+                let rates = probe.derivatives.iter().map(|&(j, weight)| weight * entry(&rates, j));
                 let inputs =
                     probe.inputs.iter().map(|&(j, weight)| weight * inputs[j].waveform.value(t));
                 curve.push(unknowns.chain(rates).chain(inputs).fold(0.0, |sum, term| sum + term));
@@ -149,20 +150,16 @@ impl<'a> Task<'a> {
         times: &[f64],
         options: Options,
     ) -> Result<Vec<Vec<f64>>, Failure> {
-        let options = options
-            .with_probes(probes)
-            .with_output(Output::Times(times.into()))
-            .with_guess(self.model.guess()?);
+        let options = options.with_probes(probes).with_output(Output::Times(times.into()));
         if self.problem.conditions.is_empty() {
+            let options = options.with_guess(self.model.guess()?);
             return Ok(integrate::simulate(self.system.clone(), self.span.clone(), &options)
                 .map_err(|stop| stop.error)?
                 .curves);
         }
         // The conditions may be off the original's constraints. The first outer term knows what remains of them.
         match regularization.expand(&self.problem, 0) {
-            Ok(expansion) => {
-                Ok(self.curves(probes, times, |t| expansion.outer(0, t), |_| Vec::new()))
-            }
+            Ok(expansion) => Ok(self.curves(probes, times, |t| expansion.outer(0, t), |_| None)),
             Err(error) if self.problem.is_two_sided() => Err(self.explain(error)),
             Err(_) => {
                 let start = regularization

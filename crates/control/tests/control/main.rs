@@ -1,5 +1,7 @@
 //! Control problems against closed forms and Riccati equations.
 
+mod refusals;
+
 use fastrand::Rng;
 use tractable_chain::LocalChain;
 use tractable_control::{ControlError, Optimum, Options, Problem, Terms};
@@ -17,7 +19,7 @@ fn problem(
 }
 
 fn optimum(problem: &Problem, start: &[f64]) -> Result<Optimum, ControlError> {
-    problem.solve(0.0..=1.0, start, &Options::default().with_rtol(1e-10))
+    problem.solve(0.0..=1.0, &Options::default().with_guess(start).with_rtol(1e-10))
 }
 
 fn through_an_algebraic_unknown(weight: f64) -> Problem {
@@ -32,7 +34,7 @@ fn an_index_one_problem_has_its_closed_form() {
     assert!((found.cost() - 0.380797077978).abs() < 1e-9 && found.criteria().give_index_one());
     for t in [0.0, 0.3, 1.0f64] {
         let (at, x, costate) =
-            (found.at(t), (1.0 - t).cosh() / 1f64.cosh(), (1.0 - t).sinh() / 1f64.cosh());
+            (found.at(t).unwrap(), (1.0 - t).cosh() / 1f64.cosh(), (1.0 - t).sinh() / 1f64.cosh());
         let found = [at.states, at.inputs, at.costates].concat();
         assert!(
             found
@@ -159,7 +161,7 @@ fn no_perturbation_of_the_control_lowers_the_cost() {
     let coefficient = |k: i32| {
         angles
             .iter()
-            .map(|a| found.at(0.5 + 0.5 * a.cos()).inputs[0] * (f64::from(k) * a).cos())
+            .map(|a| found.at(0.5 + 0.5 * a.cos()).unwrap().inputs[0] * (f64::from(k) * a).cos())
             .sum::<f64>()
             / if k == 0 { 24.0 } else { 12.0 }
     };
@@ -255,7 +257,8 @@ fn an_input_that_is_differentiated_by_a_constraint_is_found() {
     let stated = problem(2, 1, |_, x, u| {
         Terms::new([x[0].prime() - x[1], x[0] - u[0]], (u[0] * u[0] + x[1] * x[1]) / 2.0)
     });
-    assert!((optimum(&stated, &[1.0, 0.0]).unwrap().cost() - 1f64.tanh() / 2.0).abs() < 1e-9);
+    let options = Options::default().with_fixed([(0, 1.0)]).with_rtol(1e-10);
+    assert!((stated.solve(0.0..=1.0, &options).unwrap().cost() - 1f64.tanh() / 2.0).abs() < 1e-9);
 }
 
 #[test]
@@ -290,7 +293,7 @@ fn a_dip_of_a_weight_between_the_samples_is_found() {
         let dip = (-(t - 0.52) * (t - 0.52) * 4e4).exp();
         Terms::new([x[0].prime() - u[0]], (1.0 - 1e4 * dip) * x[0] * x[0] + u[0] * u[0])
     });
-    let found = dipping.solve(0.0..=1.0, &[1.0], &Options::default());
+    let found = dipping.solve(0.0..=1.0, &Options::default().with_guess([1.0]));
     assert!(matches!(found, Err(ControlError::NotConvex { .. })));
 }
 
@@ -299,7 +302,7 @@ fn a_growing_state_that_costs_nothing_leaves_the_others_accurate() {
     let apart = problem(2, 1, |_, x, u| {
         Terms::new([x[0].prime() - u[0], x[1].prime() - x[1]], x[0] * x[0] + u[0] * u[0])
     });
-    let found = apart.solve(0.0..=30.0, &[1.0, 1.0], &Options::default()).unwrap();
+    let found = apart.solve(0.0..=30.0, &Options::default().with_guess([1.0, 1.0])).unwrap();
     assert!((found.cost() - 1.0).abs() < 1e-8);
-    assert!((found.at(29.0).states[0] - 1f64.cosh() / 30f64.cosh()).abs() < 1e-8);
+    assert!((found.at(29.0).unwrap().states[0] - 1f64.cosh() / 30f64.cosh()).abs() < 1e-8);
 }

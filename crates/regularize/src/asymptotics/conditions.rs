@@ -152,7 +152,7 @@ impl Conditions {
         let mut sum = self.terms[0].map(|_| 0.0);
         (0..)
             .zip(&self.terms)
-            .for_each(|(j, term)| add(sum.values_mut(), eps.powi(j), term.values()));
+            .for_each(|(j, term)| add(eps.powi(j), term.values(), sum.values_mut()));
         sum
     }
 

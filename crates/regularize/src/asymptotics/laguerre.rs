@@ -64,7 +64,7 @@ impl Decaying {
             for (k, weight) in
                 [(m.saturating_sub(1), -count), (m, 2.0 * count + 1.0), (m + 1, -count - 1.0)]
             {
-                add(terms[k].values_mut(), weight / (2.0 * self.rate), term.values());
+                add(weight / (2.0 * self.rate), term.values(), terms[k].values_mut());
             }
         }
         Self { rate: self.rate, terms }
@@ -74,8 +74,8 @@ impl Decaying {
         let (mut terms, mut later) = (self.terms.clone(), self.nothing());
         for (new, old) in terms.iter_mut().zip(&self.terms).rev() {
             *new = old.map(|entry| -self.rate * entry);
-            add(new.values_mut(), -2.0 * self.rate, later.values());
-            add(later.values_mut(), 1.0, old.values());
+            add(-2.0 * self.rate, later.values(), new.values_mut());
+            add(1.0, old.values(), later.values_mut());
         }
         Self { rate: self.rate, terms }
     }
@@ -85,8 +85,8 @@ impl Decaying {
         let (mut terms, mut later) = (self.terms.clone(), self.nothing());
         for term in terms.iter_mut().rev() {
             *term = term.map(|entry| -entry / self.rate);
-            add(term.values_mut(), -2.0, later.values());
-            add(later.values_mut(), 1.0, term.values());
+            add(-2.0, later.values(), term.values_mut());
+            add(1.0, term.values(), later.values_mut());
         }
         Self { rate: self.rate, terms }
     }
@@ -106,7 +106,7 @@ impl Decaying {
                 return Ok(None);
             }
             let mut load = self.terms.get(terms.len()).cloned().unwrap_or_else(|| self.nothing());
-            add(load.values_mut(), 2.0 * self.rate, rest.values());
+            add(2.0 * self.rate, rest.values(), load.values_mut());
             let term = &resolvent * &load;
             (rest, peak) = (&rest - &term, peak.max(term.max_abs()));
             terms.push(term);
@@ -130,7 +130,7 @@ impl Decaying {
         // The exponential underflows where the polynomials overflow, so it is kept as a logarithm.
         let (mut before, mut polynomial, mut exponent) = (0.0, 1.0, -0.5 * x);
         for (m, term) in self.terms.iter().enumerate() {
-            add(sum.values_mut(), polynomial * exponent.exp(), term.values());
+            add(polynomial * exponent.exp(), term.values(), sum.values_mut());
             let m = m as f64;
             (before, polynomial) =
                 (polynomial, ((2.0 * m + 1.0 - x) * polynomial - m * before) / (m + 1.0));

@@ -62,7 +62,7 @@ impl Regularization {
         require(
             times.iter().all(|t| self.span.contains(t)),
             "the times",
-            "must lie in the interval",
+            "must lie within the span",
         )?;
         let sampler = Sampler::new(self, "the layer matrix")?;
         times.iter().map(|&t| sampler.layer(t)).collect()

@@ -8,6 +8,7 @@
 //! All of it is computed in balanced units (`sampler`).
 
 mod conditions;
+mod expand;
 mod expansion;
 mod laguerre;
 mod layer;

@@ -284,11 +284,11 @@ fn courses(
                 .map(|slope| slope * sampler.units.time / (cell.ends[0] - cell.ends[1]));
             for (point, &t) in nodes(cell.ends).iter().enumerate().skip(1) {
                 let load = combine(&sheets[cell.sheet].at(t), course, point, j, power);
-                add(change.column_mut(point), 1.0, &load.values()[sampler.order..]);
+                add(1.0, &load.values()[sampler.order..], change.column_mut(point));
             }
             let change = &mut change.values_mut()[slow..];
             collocation.factors.solve_in_place(change, &mut Vec::new());
-            add(&mut course[j].values_mut()[slow..], 1.0, change);
+            add(1.0, change, &mut course[j].values_mut()[slow..]);
         }
         let mut starts = Vec::new();
         for k in 0..count {
@@ -308,7 +308,7 @@ fn courses(
         for ((start, collocation), course) in
             factors.solve(&starts).chunks(slow).zip(&collocations).zip(&mut courses)
         {
-            add(course[j].values_mut(), 1.0, &[start, &collocation.flow.apply(start)].concat());
+            add(1.0, &[start, &collocation.flow.apply(start)].concat(), course[j].values_mut());
         }
     }
     Ok(courses)

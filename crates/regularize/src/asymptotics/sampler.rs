@@ -5,7 +5,7 @@ use tractable_linalg::{DenseMatrix, MatrixSeries, RankScalar, SparseMatrix, Trac
 use tractable_model::{
     Dae, Equations, Jacobians, Linearization, Path, Pencil, Piece, Point, Scratch,
 };
-use tractable_transfer::{corners, piece_between};
+use tractable_transfer::internal::{corners, piece_at};
 
 use super::series::{operate, times};
 use crate::error::{Result, limit};
@@ -38,7 +38,7 @@ impl Site {
     }
 
     fn piece(self, system: &Equations) -> Piece {
-        piece_between(system, &[self.within(); 2])
+        piece_at(system, self.within())
     }
 
     pub fn inaccurate<E>(self) -> impl Fn(E) -> RegularizeError {

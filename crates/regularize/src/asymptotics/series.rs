@@ -1,22 +1,15 @@
 //! Dense matrices and their series, with shortcuts for those that are constant.
 
 use tractable_linalg::{DenseMatrix, FactorError, MatrixSeries};
+pub use tractable_transfer::internal::{add, largest};
 
 /// Adds `factor a b` to `sum`.
 pub fn add_product(sum: &mut DenseMatrix, factor: f64, a: &DenseMatrix, b: &DenseMatrix) {
     for j in 0..b.columns() {
         for (k, weight) in b.column(j).iter().enumerate().filter(|entry| *entry.1 != 0.0) {
-            add(sum.column_mut(j), factor * weight, a.column(k));
+            add(factor * weight, a.column(k), sum.column_mut(j));
         }
     }
-}
-
-pub fn add(sum: &mut [f64], factor: f64, x: &[f64]) {
-    sum.iter_mut().zip(x).for_each(|(sum, x)| *sum += factor * x);
-}
-
-pub fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |most, value| value.abs().max(most))
 }
 
 pub fn column(values: &[f64]) -> DenseMatrix {
@@ -107,7 +100,7 @@ impl Span {
         let mut rest = vector.to_vec();
         for unit in self.0.iter().chain(&self.0) {
             let share: f64 = unit.iter().zip(&rest).map(|(a, b)| a * b).sum();
-            add(&mut rest, -share, unit);
+            add(-share, unit, &mut rest);
         }
         let length = rest.iter().map(|x| x * x).sum::<f64>().sqrt();
         (rest, length)

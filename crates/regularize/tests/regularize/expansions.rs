@@ -40,7 +40,8 @@ fn assert_orders(system: &Equations, method: Method, problem: &Problem, eps: f64
         let mut layer = whole.clone();
         layer.times.retain(|&t| t < 4.9 * eps);
         [whole, layer].map(|part| {
-            [0, 1, 2, 3].map(|order| distance(&part, |t| expansion.sum_through(order, eps, t)))
+            [0, 1, 2, 3]
+                .map(|order| distance(&part, |t| expansion.sum_through(order, eps, t).unwrap()))
         })
     });
     for (coarse, fine) in coarse.iter().zip(fine) {
@@ -75,20 +76,19 @@ fn boundary_value_problems() {
     assert_orders(&index_two(), Method::Maerz, &Problem::default().with_conditions([ends]), 0.01);
     let problem = Problem::default().with_conditions([Condition::periodic(3)]);
     assert_orders(&index_three(), Method::Maerz, &problem, 0.004);
-    assert_orders(
-        &index_three(),
-        Method::Maerz,
-        &problem.with_initial_values(&[(1, 1.0), (2, 0.5)]),
-        0.004,
-    );
+    assert_orders(&index_three(), Method::Maerz, &problem.with_fixed([(1, 1.0), (2, 0.5)]), 0.004);
 }
 
 #[test]
 fn a_condition_on_an_algebraic_unknown_keeps_its_meaning() {
-    let problem = Problem::default().with_initial_values(&[(2, 3.0)]);
+    let problem = Problem::default().with_fixed([(2, 3.0)]);
     assert_orders(&index_two(), Method::Maerz, &problem, 0.01);
     let regularization = Regularization::new(&index_two(), 0.0..=1.0, Method::Maerz, 0.01).unwrap();
-    assert_near(&regularization.expand(&problem, 0).unwrap().outer(0, 0.0)[2..], &[3.0], 1e-11);
+    assert_near(
+        &regularization.expand(&problem, 0).unwrap().outer(0, 0.0).unwrap()[2..],
+        &[3.0],
+        1e-11,
+    );
 }
 
 #[test]
@@ -118,7 +118,7 @@ fn the_first_term_solves_systems_in_moving_coordinates() {
         let regularization =
             Regularization::new(&planted.equations, 0.0..=0.2, Method::Maerz, eps).unwrap();
         let expansion = regularization.expand(&Problem::default().with_guess(guess), 0).unwrap();
-        assert_near(&expansion.outer(0, 0.15), &planted.solution(0.0, &guess, 0.15), 1e-9);
+        assert_near(&expansion.outer(0, 0.15).unwrap(), &planted.solution(0.0, &guess, 0.15), 1e-9);
     }
 }
 
@@ -130,7 +130,7 @@ fn each_corner_starts_a_layer() {
     let expansion = regularization.expand(&Problem::default(), 3).unwrap();
     assert_near(&expansion.origins().collect::<Vec<_>>(), &[0.0, 0.5], 1e-14);
     let solution = solve(&regularization, &Problem::default(), &[0.0, 0.4, 0.5, 0.505, 0.52, 1.0]);
-    assert!(distance(&solution, |t| expansion.sum(0.005, t)) < 1e-7);
+    assert!(distance(&solution, |t| expansion.sum(0.005, t).unwrap()) < 1e-7);
 }
 
 #[test]
@@ -142,7 +142,7 @@ fn growing_and_stiff_modes_cost_no_accuracy() {
     let expansion = regularization.expand(&Problem::default().with_conditions(ends), 1).unwrap();
     for t in [0.01, 0.5, 0.99f64] {
         assert_near(
-            &expansion.outer(0, t)[..1],
+            &expansion.outer(0, t).unwrap()[..1],
             &[(-50.0 * t).exp() + (50.0 * (t - 1.0)).exp()],
             1e-11,
         );
@@ -159,7 +159,7 @@ fn the_integrator_and_the_transfer_agree() {
     let options = Options::default().with_tolerances(1e-9, 1e-9);
     let integrated = regularization.simulation(&problem, &options).unwrap().solve().unwrap();
     let expansion = regularization.expand(&problem, 6).unwrap();
-    assert!(distance(&integrated, |t| expansion.sum(0.01, t)) < 1e-6);
+    assert!(distance(&integrated, |t| expansion.sum(0.01, t).unwrap()) < 1e-6);
 
     let problem = Problem::default().with_conditions([Condition::periodic(3)]);
     let all = [problem.conditions.clone(), regularization.additional_conditions(&problem).unwrap()]
@@ -170,7 +170,8 @@ fn the_integrator_and_the_transfer_agree() {
     let outcome = tractable_transfer::solve(system, 0.0..=1.0, &all, &Default::default()).unwrap();
     let Outcome::Unique(transferred) = outcome else { panic!("there is one solution") };
     assert!(
-        distance(&solve(&regularization, &problem, &times(0.01)), |t| transferred.at(t)) < 1e-4
+        distance(&solve(&regularization, &problem, &times(0.01)), |t| transferred.at(t).unwrap())
+            < 1e-4
     );
 }
 
@@ -182,7 +183,7 @@ fn a_small_eps_costs_only_rounding() {
         let problem = Problem::default().with_start(Start::Guess);
         let expansion = regularization.expand(&problem, 2).unwrap();
         let miss = distance(&solve(&regularization, &problem, &[0.01, 0.3, 1.0]), |t| {
-            expansion.sum(eps, t)
+            expansion.sum(eps, t).unwrap()
         });
         println!("eps {eps:e}: {miss:.1e}, rounding {:.1e}", regularization.rounding());
         assert!(miss < 3.0 * regularization.rounding(), "{miss}");

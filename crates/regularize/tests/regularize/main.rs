@@ -3,6 +3,7 @@
 mod expansions;
 mod paper;
 mod practice;
+mod refusals;
 
 use tractable_integrate::{Options, Output, Solution};
 use tractable_regularize::{Problem, Regularization};

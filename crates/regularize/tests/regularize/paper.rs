@@ -67,7 +67,7 @@ fn a_layer_that_does_not_decay_is_refused() {
 fn the_oscillating_layer_is_met() {
     let regularization =
         regularized(&hanke_index_three(-1.0, &homogeneous), Method::Maerz).unwrap();
-    let problem = Problem::default().with_initial_values(&[(1, 1.0), (2, 0.0)]);
+    let problem = Problem::default().with_fixed([(1, 1.0), (2, 0.0)]);
     let exact = |t: f64| {
         let (s, w) = (t / EPS, 3f64.sqrt() / 2.0);
         let (x2, swing) = (
@@ -78,7 +78,9 @@ fn the_oscillating_layer_is_met() {
     };
     assert!(distance(&solve(&regularization, &problem, &times(EPS)), exact) < 1e-8);
     let expansion = regularization.expand(&problem, 1).unwrap();
-    times(EPS).into_iter().for_each(|t| assert_near(&expansion.sum(EPS, t), &exact(t), 1e-11));
+    times(EPS)
+        .into_iter()
+        .for_each(|t| assert_near(&expansion.sum(EPS, t).unwrap(), &exact(t), 1e-11));
 }
 
 #[test]
@@ -93,11 +95,11 @@ fn consistent_values_leave_a_pole_at_index_three_and_corrected_ones_do_not() {
     assert!(distance(&solve(&regularization, &consistent, &times(EPS)), exact) < 1e-9);
     let expansion = regularization.expand(&consistent, 3).unwrap();
     assert_eq!(expansion.powers(), -1..=3);
-    assert_near(&expansion.layer(-1, 3.0), &[2.0 * (-3f64).exp(), 0.0, 0.0], 1e-13);
-    assert_near(&expansion.layer(0, 3.0), &[0.0, 3.0 * (-3f64).exp(), 0.0], 1e-13);
-    assert_near(&expansion.outer(0, 0.4), &[0.0, -1.0, 0.4], 1e-13);
-    assert_near(&expansion.outer(1, 0.4), &[0.0, 0.0, -1.0], 1e-13);
-    assert_near(&expansion.slope(EPS, EPS)[2..], &[1.0 - (-1f64).exp()], 1e-11);
+    assert_near(&expansion.layer(0, -1, 3.0).unwrap(), &[2.0 * (-3f64).exp(), 0.0, 0.0], 1e-13);
+    assert_near(&expansion.layer(0, 0, 3.0).unwrap(), &[0.0, 3.0 * (-3f64).exp(), 0.0], 1e-13);
+    assert_near(&expansion.outer(0, 0.4).unwrap(), &[0.0, -1.0, 0.4], 1e-13);
+    assert_near(&expansion.outer(1, 0.4).unwrap(), &[0.0, 0.0, -1.0], 1e-13);
+    assert_near(&expansion.slope(EPS, EPS).unwrap()[2..], &[1.0 - (-1f64).exp()], 1e-11);
 
     let corrected = solve(&regularization, &Problem::default(), &times(EPS));
     assert!(distance(&corrected, |t| vec![0.0, -1.0, t - EPS]) < 1e-11);
@@ -110,7 +112,7 @@ fn the_pole_of_the_consistent_start_has_its_known_size() {
     let regularization = regularized(&system, Method::Maerz).unwrap();
     let expansion =
         regularization.expand(&Problem::default().with_start(Start::Outer(0)), 0).unwrap();
-    assert_near(&expansion.layer(-1, 0.0), &[0.7 * 2.0 - 1.7 * 3.0, 0.0, 0.0], 1e-11);
+    assert_near(&expansion.layer(0, -1, 0.0).unwrap(), &[0.7 * 2.0 - 1.7 * 3.0, 0.0, 0.0], 1e-11);
     let bounded = regularization.expand(&Problem::default(), 0).unwrap();
     assert_eq!(*bounded.powers().start(), 0);
 }
@@ -131,12 +133,14 @@ fn the_inductor_gets_its_resistor() {
         .flat_map(|m| starts.iter().map(move |s| (m, s)))
     {
         let (regularization, problem) =
-            (regularized(&coil, method).unwrap(), Problem::default().with_initial_values(start));
+            (regularized(&coil, method).unwrap(), Problem::default().with_fixed(&start[..]));
         assert!(distance(&solve(&regularization, &problem, &times(EPS)), exact) < 1e-9);
         let expansion = regularization.expand(&problem, 1).unwrap();
-        times(EPS).into_iter().for_each(|t| assert_near(&expansion.sum(EPS, t), &exact(t), 1e-11));
+        times(EPS)
+            .into_iter()
+            .for_each(|t| assert_near(&expansion.sum(EPS, t).unwrap(), &exact(t), 1e-11));
     }
-    let wrong = Problem::default().with_initial_values(&[(1, 0.0), (0, c)]);
+    let wrong = Problem::default().with_fixed([(1, 0.0), (0, c)]);
     let error =
         regularized(&coil, Method::Maerz).unwrap().solve(&wrong, &Options::default()).unwrap_err();
     assert!(matches!(error, RegularizeError::Contradiction { condition: 0, .. }), "{error}");
@@ -168,7 +172,7 @@ fn the_singular_pencil_example_converges_by_maerz() {
     };
     assert!((error(2e-3) / error(1e-3) - 2.0).abs() < 0.02);
     assert_near(
-        &regularization.expand(&Problem::default(), 0).unwrap().outer(0, 0.7),
+        &regularization.expand(&Problem::default(), 0).unwrap().outer(0, 0.7).unwrap(),
         &exact(0.7),
         1e-12,
     );

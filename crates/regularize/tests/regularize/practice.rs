@@ -83,11 +83,14 @@ fn disguised_pencils_of_any_index_and_units() {
         let regularization = Regularization::new(&planted.system, 0.0..=1.0, method, 0.01).unwrap();
         let problem = Problem::default().with_guess(&*guess);
         let expansion = regularization.expand(&problem, 6).unwrap();
-        assert!(planted.distance(&expansion.outer(0, 0.5), &planted.solution(&guess, 0.5)) < 1e-9);
+        assert!(
+            planted.distance(&expansion.outer(0, 0.5).unwrap(), &planted.solution(&guess, 0.5))
+                < 1e-9
+        );
         let solution = solve(&regularization, &problem, &[0.0, 0.02, 0.5]);
         for (k, &t) in solution.times.iter().enumerate() {
             let x: Vec<_> = solution.curves.iter().map(|curve| curve[k]).collect();
-            let miss = planted.distance(&expansion.sum(0.01, t), &x);
+            let miss = planted.distance(&expansion.sum(0.01, t).unwrap(), &x);
             assert!(miss < 1e-6, "index {index}, {method}, t = {t}: {miss}");
         }
     }

@@ -13,7 +13,7 @@ use super::multipliers::DEPTH;
 use super::orbit::{self, Orbit};
 use super::product::Schur;
 use super::shooting::Shooting;
-use super::variation::Variation;
+use super::variation::{Variation, check_order};
 use crate::dense::largest;
 use crate::timing::Probe;
 use crate::{Multipliers, Options, StabilityError};
@@ -55,7 +55,9 @@ impl Cycle {
     /// # Errors
     /// If the system is forced with another period or is too large, or no cycle is found.
     pub fn new(dae: Arc<dyn Dae>, period: f64, options: &Options) -> Result<Self, StabilityError> {
-        check_period(period, options)?;
+        options.validate()?;
+        check_period(period, options.start)?;
+        check_order(dae.order())?;
         let (start, period, is_autonomous) = timing(&*dae, period, options)?;
         let mut wanted = options.start_options();
         wanted.time_scale = period;
@@ -77,10 +79,10 @@ impl Cycle {
         self.orbit.length()
     }
 
-    /// The unknowns at any time.
-    pub fn at(&self, t: f64) -> Vec<f64> {
+    /// The unknowns at any finite time.
+    pub fn at(&self, t: f64) -> Option<Vec<f64>> {
         let start = self.orbit.ends()[0];
-        self.orbit.at(start + (t - start).rem_euclid(self.period()))
+        t.is_finite().then(|| self.orbit.at(start + (t - start).rem_euclid(self.period())))
     }
 
     /// The multipliers of the linearization along it, and the verdict.

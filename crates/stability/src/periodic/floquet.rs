@@ -12,7 +12,7 @@ use super::flow::Flow;
 use super::multipliers::DEPTH;
 use super::orbit::{self, Orbit, Stretch};
 use super::product::Schur;
-use super::variation::Variation;
+use super::variation::{Variation, check_order};
 use crate::dense::product;
 use crate::error::require;
 use crate::timing::Probe;
@@ -41,13 +41,11 @@ pub struct Floquet {
     multipliers: Multipliers,
 }
 
-pub(super) fn check_period(period: f64, options: &Options) -> Result<(), StabilityError> {
-    options.validate()?;
-    let is_valid = period.is_finite() && period > 1e-9 * options.start.abs() && period.is_normal();
+pub(super) fn check_period(period: f64, start: f64) -> Result<(), StabilityError> {
     require(
-        is_valid,
+        (1e-100..=1e100).contains(&period) && period > 1e-9 * start.abs(),
         "the period",
-        "must be positive and finite, and not lost in the rounding of the start time",
+        "must be positive, from 1e-100 to 1e100, and not lost in the rounding of the start time",
     )
 }
 
@@ -57,7 +55,9 @@ impl Floquet {
     /// # Errors
     /// If the system is not linear, is not regular throughout, is too large, or lacks that period.
     pub fn new(system: &Equations, period: f64, options: &Options) -> Result<Self, StabilityError> {
-        check_period(period, options)?;
+        options.validate()?;
+        check_period(period, options.start)?;
+        check_order(system.order())?;
         if !system.form().linear {
             return Err(ModelError::NotLinear { job: "Floquet's theory" }.into());
         }
@@ -116,9 +116,9 @@ impl Floquet {
     /// If a multiplier is below 1e-50.
     pub fn transformation(&self) -> Result<Transformation, StabilityError> {
         if self.multipliers.values.iter().any(|own| own.error.is_none()) {
-            return Err(StabilityError::Breakdown(
-                "a multiplier below 1e-50 is not resolved, so its mode is not known",
-            ));
+            return Err(StabilityError::Breakdown {
+                cause: "a multiplier below 1e-50 is not resolved, so its mode is not known",
+            });
         }
         Transformation::new(self)
     }

@@ -4,10 +4,11 @@ use std::f64::consts::TAU;
 
 use tractable_linalg::Complex64;
 
+use super::floquet::check_period;
 use super::flow::Flow;
 use super::product::Schur;
 use crate::error::NO_EIGENVALUES;
-use crate::{StabilityError, Verdict};
+use crate::{Eigenvalue, Spectrum, StabilityError, Verdict};
 
 /// Solutions are followed until they have decayed by `exp(-DEPTH)`, and the multipliers above
 /// `exp(-RESOLVED)`, which is 1e-50, are trusted.
@@ -87,8 +88,12 @@ impl Multipliers {
     }
 
     /// The multipliers of constant coefficients for any period.
-    pub fn of_constant(spectrum: &crate::Spectrum, period: f64) -> Self {
-        let multiplier = |own: &crate::Eigenvalue| {
+    ///
+    /// # Errors
+    /// If the period is not positive and finite.
+    pub fn of_constant(spectrum: &Spectrum, period: f64) -> Result<Self, StabilityError> {
+        check_period(period, 0.0)?;
+        let multiplier = |own: &Eigenvalue| {
             let turn = Complex64::cis(own.value.im * period);
             Multiplier {
                 value: modulus(own.value * period) * turn,
@@ -96,11 +101,11 @@ impl Multipliers {
                 error: Some(own.error * period),
             }
         };
-        Self {
+        Ok(Self {
             values: spectrum.eigenvalues.iter().map(multiplier).collect(),
             trivial: None,
             verdict: spectrum.verdict,
-        }
+        })
     }
 
     /// How far the largest multiplier that counts lies inside the unit circle; negative outside.

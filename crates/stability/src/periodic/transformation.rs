@@ -111,9 +111,9 @@ impl Transformation {
     /// # Errors
     /// If `t` is not finite, or the system is too ill-conditioned there.
     pub fn at(&self, t: f64) -> Result<Frame, StabilityError> {
-        require(t.is_finite(), "the time", "must be finite")?;
         let Flow { variation, stations, .. } = &*self.flow;
         let periods = (t - variation.orbit.ends()[0]) / variation.orbit.length();
+        require(periods.is_finite(), "the time", "must be finite, also when counted in periods")?;
         let (share, is_odd) = (periods - periods.floor(), periods.floor().rem_euclid(2.0) == 1.0);
         let t = self.time(share);
         let k = stations.partition_point(|station| station.t <= t).max(1) - 1;

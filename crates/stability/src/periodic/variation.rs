@@ -68,19 +68,24 @@ impl Local {
     }
 }
 
+fn limit(items: &'static str, count: usize, limit: usize) -> Result<(), StabilityError> {
+    if count <= limit { Ok(()) } else { Err(StabilityError::TooLarge { items, count, limit }) }
+}
+
+/// Refuses, before any integration, a system that is too large whatever its structure is.
+pub fn check_order(order: usize) -> Result<(), StabilityError> {
+    limit("unknowns", order, 2000)
+}
+
 impl Variation {
     pub fn new(dae: &Arc<dyn Dae>, orbit: Orbit) -> Result<Self, StabilityError> {
         let mut variation = Self { dae: Arc::clone(dae), orbit, freedom: 0 };
         let point = variation.point(&variation.orbit.stretches[0], variation.orbit.ends()[0])?;
         variation.freedom = point.chain.structure().degrees_of_freedom().unwrap_or(0);
-        let most = if variation.orbit.is_direct { 2000 } else { 300 };
-        for (items, count, limit) in
-            [("unknowns", dae.order(), most), ("free values", variation.freedom, 200)]
-        {
-            if count > limit {
-                return Err(StabilityError::TooLarge { items, count, limit });
-            }
+        if !variation.orbit.is_direct {
+            limit("unknowns", dae.order(), 300)?;
         }
+        limit("free values", variation.freedom, 200)?;
         Ok(variation)
     }
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use tractable_model::{Equations, Real};
 use tractable_problems::{Plain, equations};
-use tractable_stability::{Complex64, Cycle, Options, StabilityError, Verdict};
+use tractable_stability::linalg::Complex64;
+use tractable_stability::{Cycle, Options, StabilityError, Verdict};
 
 use crate::{mismatch, reals};
 
@@ -27,8 +28,9 @@ fn van_der_pol_has_its_period_and_obeys_liouville() {
         assert!((found.period() - 6.6632868593).abs() < 1e-10, "from {period} and {x}");
         // The trapezoidal rule converges fast on a period.
         let step = found.period() / 400.0;
-        let trace: f64 =
-            (0..400).map(|k| step * (1.0 - found.at(step * f64::from(k))[0].powi(2))).sum();
+        let trace: f64 = (0..400)
+            .map(|k| step * (1.0 - found.at(step * f64::from(k)).unwrap()[0].powi(2)))
+            .sum();
         assert!(mismatch(values(&found), &reals(&[1.0, trace.exp()])) < 1e-8);
         assert_eq!(
             (found.multipliers().verdict, found.multipliers().trivial),
@@ -78,7 +80,8 @@ fn a_forced_solution_of_index_two_is_found() {
     let text = "var x, w, y\nx' = -w + cos(t) + sin(t)^3\nw = x^3\ny = w'";
     let found = cycle(text, TAU, &[1.0, 0.0, 0.0]).unwrap();
     assert!(
-        (found.at(-8.0)[0] - (-8f64).sin()).abs() < 1e-8 && found.multipliers().trivial.is_none()
+        (found.at(-8.0).unwrap()[0] - (-8f64).sin()).abs() < 1e-8
+            && found.multipliers().trivial.is_none()
     );
     assert!(mismatch(values(&found), &reals(&[(-3.0 * PI).exp()])) < 1e-7);
 }

@@ -6,7 +6,8 @@ use fastrand::Rng;
 use tractable_linalg::{DenseMatrix, Operator};
 use tractable_model::{Dae, Equations, Point, Real, Symbol};
 use tractable_problems::{Motion, equations};
-use tractable_stability::{Complex64, Doubt, Floquet, Options, Verdict};
+use tractable_stability::linalg::Complex64;
+use tractable_stability::{Doubt, Floquet, Options, Verdict};
 
 use crate::{mismatch, reals};
 

@@ -2,9 +2,10 @@
 
 mod cycles;
 mod floquet;
+mod refusals;
 mod spectra;
 
-use tractable_stability::Complex64;
+use tractable_stability::linalg::Complex64;
 
 /// The largest relative distance of an expected value from the found one that it is paired with.
 fn mismatch(found: impl IntoIterator<Item = Complex64>, expected: &[Complex64]) -> f64 {

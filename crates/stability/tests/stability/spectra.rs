@@ -7,7 +7,8 @@ use tractable_chain::Chain;
 use tractable_linalg::SparseMatrix;
 use tractable_model::Pencil;
 use tractable_problems::{Disguise, Kronecker, Mixing, equations, pendulum};
-use tractable_stability::{Complex64, Doubt, Equilibrium, Options, Selection, Spectrum, Verdict};
+use tractable_stability::linalg::Complex64;
+use tractable_stability::{Doubt, Equilibrium, Options, Selection, Spectrum, Verdict};
 
 use crate::{mismatch, reals};
 

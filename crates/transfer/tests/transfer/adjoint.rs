@@ -18,7 +18,7 @@ fn a_varying_leading_matrix_carries_the_right_condition() {
         Transfer::new(&system, 0.0..=3.0, &[start(0, 0.0)], Normalization::Homogenized, &tight())
             .unwrap();
     for t in [0.0, 0.4, 1.7, 3.0] {
-        let (at, length) = (transfer.at(t), f64::hypot(1.0, t));
+        let (at, length) = (transfer.at(t).unwrap(), f64::hypot(1.0, t));
         assert!(
             distance(at.weights.values(), &[t.cos() / length, t.sin() / length]) < 1e-9,
             "{at:?}"
@@ -42,12 +42,13 @@ fn both_sweeps_of_an_index_one_system_have_their_closed_forms() {
     };
     let (left, right) = (sweep(0.0..=1.0, 1.0), sweep(1.0..=0.0, 0.0));
     for t in [0.0, 1.0 / 3.0, 0.5, 1.0f64] {
-        let (at, s) = (left.at(t), 1.0 - t);
+        let (at, s) = (left.at(t).unwrap(), 1.0 - t);
         assert!(distance(at.adjoint.values(), &[1.0, -t.tanh(), -t.tanh()]) < 1e-9, "{at:?}");
         assert!((at.values[0] - 1.0 / t.cosh()).abs() < 1e-9);
         let expected = [s.cosh(), s.sinh(), s.sinh()].map(|entry| entry / (2.0 * s).cosh().sqrt());
         assert!(
-            distance(right.at(t).adjoint.values(), &expected) < 1e-9 && right.at(t).values == [0.0]
+            distance(right.at(t).unwrap().adjoint.values(), &expected) < 1e-9
+                && right.at(t).unwrap().values == [0.0]
         );
     }
     assert!(left.drift() < 1e-9 && right.drift() < 1e-9);
@@ -57,7 +58,10 @@ fn both_sweeps_of_an_index_one_system_have_their_closed_forms() {
         [(1.0 - t).sinh(), -(1.0 - t).cosh(), (1.0 - t).sinh()].map(|x| x / 1f64.sinh()).to_vec()
     };
     assert!(error(&solution, exact) < 1e-9);
-    assert!(distance(&solution.at(0.5), &[0.443409441985, -0.959517375667, 0.443409441985]) < 1e-9);
+    assert!(
+        distance(&solution.at(0.5).unwrap(), &[0.443409441985, -0.959517375667, 0.443409441985])
+            < 1e-9
+    );
 }
 
 #[test]
@@ -68,7 +72,10 @@ fn an_ordinary_equation_is_transferred_as_abramov_did() {
             .unwrap();
     for t in [0.5, 5.0] {
         assert!(
-            distance(transfer.at(t).adjoint.values(), &[1.0, -t].map(|x| x / t.hypot(1.0))) < 1e-9
+            distance(
+                transfer.at(t).unwrap().adjoint.values(),
+                &[1.0, -t].map(|x| x / t.hypot(1.0))
+            ) < 1e-9
         );
     }
 }
@@ -86,7 +93,7 @@ fn the_plain_adjoint_loses_a_condition_that_normalization_keeps() {
             normalization,
             &Options::default(),
         );
-        let weights: DenseMatrix = transfer.unwrap().at(0.5).weights;
+        let weights: DenseMatrix = transfer.unwrap().at(0.5).unwrap().weights;
         let values = Svd::new(&weights.map(|entry| entry / weights.max_abs())).unwrap().values;
         values[1] / values[0]
     };
@@ -100,7 +107,8 @@ fn a_condition_on_an_unknown_of_index_two_is_rewritten() {
     let system = equations("var x, y, w, z\nx' = y\ny' = 0\nw' = z\nw = x + sin(t)");
     let at = Transfer::new(&system, 0.0..=2.0, &[start(3, 2.0)], Normalization::Weights, &tight())
         .unwrap()
-        .at(2.0);
+        .at(2.0)
+        .unwrap();
     assert!(
         distance(at.weights.values(), &[0.0, 1.0, 0.0, 0.0]) < 1e-9
             && (at.values[0] - 1.0).abs() < 1e-9,

@@ -1,6 +1,7 @@
 //! Boundary value problems with known solutions.
 
 mod adjoint;
+mod refusals;
 mod solutions;
 mod verdicts;
 
@@ -32,7 +33,10 @@ fn error(solution: &Solution, exact: impl Fn(f64) -> Vec<f64>) -> f64 {
     let until = *solution.mesh().last().unwrap();
     let times =
         (0..=200).map(|k| until * (f64::from(k) * std::f64::consts::PI / 400.0).sin().powi(2));
-    let error = times.map(|t| distance(&solution.at(t), &exact(t))).max_by(f64::total_cmp).unwrap();
+    let error = times
+        .map(|t| distance(&solution.at(t).unwrap(), &exact(t)))
+        .max_by(f64::total_cmp)
+        .unwrap();
     println!("error {error:.1e}, {:?}", solution.accuracy());
     error
 }

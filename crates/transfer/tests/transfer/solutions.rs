@@ -51,7 +51,7 @@ fn conditions_may_join_the_ends() {
     let forced = equations("var x, y, z\nx' = y\ny' + y + z = cos(t)\nz = x");
     let solution = unique(&forced, TAU, &[0, 1].map(Condition::periodic), 1e-9);
     assert!(error(&solution, |t| vec![t.sin(), t.cos(), t.sin()]) < 1e-8);
-    assert_eq!(solution.at(1.0).len(), 3);
+    assert_eq!(solution.at(1.0).unwrap().len(), 3);
 
     let mixed = Condition::new([(0, 1.0)], [(0, 2.0)], 3.0);
     let solution = unique(&equations("var x\nx' = -x"), 1.0, &[mixed], 1e-9);
@@ -92,7 +92,10 @@ fn kinks_jumps_and_narrow_pulses_are_met() {
 
     let pulse = equations("var x\nx' = -2e6*(t - 0.3)*exp(-1e6*(t - 0.3)^2)");
     let solution = unique(&pulse, 1.0, &[end(0, 1.0)], 1e-9);
-    assert!((solution.at(0.3)[0] - 2.0).abs() < 1e-8 && (solution.at(0.0)[0] - 1.0).abs() < 1e-8);
+    assert!(
+        (solution.at(0.3).unwrap()[0] - 2.0).abs() < 1e-8
+            && (solution.at(0.0).unwrap()[0] - 1.0).abs() < 1e-8
+    );
 }
 
 #[test]

@@ -46,7 +46,7 @@ fn resonance_gives_a_family_with_its_basis() {
         panic!()
     };
     assert_eq!(basis.len(), 1);
-    let (share, amplitude) = (particular.at(0.0)[1], basis[0].at(0.0)[1]);
+    let (share, amplitude) = (particular.at(0.0).unwrap()[1], basis[0].at(0.0).unwrap()[1]);
     assert!(error(&particular, |t| vec![t.cos() + share * t.sin()]) < 1e-6 && amplitude > 0.1);
     assert!(error(&basis[0], |t| vec![amplitude * t.sin(), amplitude * t.cos(), 0.0]) < 1e-6);
 
