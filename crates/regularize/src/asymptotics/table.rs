@@ -202,6 +202,7 @@ pub fn tabulate(sampler: &Sampler, orders: usize) -> Result<Vec<Sheet>> {
         let peak = *peak.get_or_insert(
             samples.map(|sample| largest(&sample[..sampler.order])).fold(0.0, f64::max),
         );
+        let make = |stretch, ends| sheet(sampler, shared.as_ref(), orders, stretch, ends);
         for (sheet, (stretch, [from, to], before)) in
             sheets.into_iter().zip(std::mem::take(&mut open))
         {
@@ -213,6 +214,16 @@ pub fn tabulate(sampler: &Sampler, orders: usize) -> Result<Vec<Sheet>> {
             } else {
                 return Err(RegularizeError::Rough { t: middle });
             }
+        }
+        // Halving is of no use if the shortest sheets that fit would be unresolved all over.
+        let share = (open.len() as f64 / most as f64).min(0.5);
+        let is_hopeless = |&(stretch, [from, to], _): &(usize, [f64; 2], f64)| {
+            let first = from + 0.382 * (to - from);
+            make(stretch, [first, first + share * (to - from)])
+                .is_ok_and(|sheet| sheet.roughness(sampler, orders, peak) > 1e-3)
+        };
+        if open.len() >= 128 && open.iter().step_by(open.len() / 16).all(is_hopeless) {
+            return Err(RegularizeError::Rough { t: open[0].1[0] });
         }
     }
     done.sort_by(|a, b| a.ends()[0].total_cmp(&b.ends()[0]));

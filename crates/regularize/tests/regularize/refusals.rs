@@ -76,3 +76,10 @@ fn an_expansion_has_no_values_outside_its_domain() {
     }
     assert_eq!([0.0, f64::NAN].map(|bad| expansion.eps_for_tolerance(bad)), [None, None]);
 }
+
+#[test]
+fn a_span_with_too_many_swings() {
+    let system = Equations::implicit(2, |t, rates, x| vec![rates[0] + x[1], x[0] - t.sin()]);
+    let long = Regularization::new(&system.unwrap(), 0.0..=1e9, Method::Maerz, 1.0).unwrap();
+    assert_refused(long.expand(&Problem::default(), 1), "varies too fast");
+}
