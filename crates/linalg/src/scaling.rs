@@ -38,8 +38,9 @@ impl Scaling {
                 let mut largest = 0.0f64;
                 for (i, value) in matrix.column(j) {
                     let size = value.abs() * rows[i] * *factor;
-                    row_sizes[i] = row_sizes[i].max(size);
-                    largest = largest.max(size);
+                    // Unlike `max`, these compile to one instruction. They pass over NaN too.
+                    row_sizes[i] = if size > row_sizes[i] { size } else { row_sizes[i] };
+                    largest = if size > largest { size } else { largest };
                 }
                 adjust(factor, largest);
             }

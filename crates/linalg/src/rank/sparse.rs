@@ -51,7 +51,7 @@ fn eliminate<T: RankScalar>(
         }
     }
     elimination.requeue_all();
-    let mut budget = LEAST_WORK + PATIENCE * matrix.entry_count();
+    let mut budget = LEAST_WORK.max(PATIENCE * matrix.entry_count());
     while let Some((row, column)) = elimination.next_pivot() {
         elimination.pivot_on(row, column);
         if options.large_blocks == LargeBlocks::Certify && elimination.active.work > budget {

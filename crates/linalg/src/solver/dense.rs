@@ -87,10 +87,12 @@ fn plain_scales(matrix: &DenseMatrix) -> Option<Vec<f64>> {
 fn eliminate(lu: &mut [f64], rows: &mut [u32]) {
     let n = rows.len();
     for k in 0..n {
-        let size = |i: usize| lu[i + k * n].abs();
-        let best = (k..n).fold(k, |best, i| if size(i) > size(best) { i } else { best });
-        rows.swap(k, best);
-        lu.chunks_exact_mut(n).for_each(|column| column.swap(k, best));
+        let sizes = lu[k * n..][k..n].iter().map(|value| value.abs()).zip(k..);
+        let best = sizes.fold((0.0, k), |best, own| if own.0 > best.0 { own } else { best }).1;
+        if best != k {
+            rows.swap(k, best);
+            lu.chunks_exact_mut(n).for_each(|column| column.swap(k, best));
+        }
         let (column, later) = lu[k * n..].split_at_mut(n);
         let pivot = column[k];
         column[k + 1..].iter_mut().for_each(|value| *value /= pivot);
@@ -127,6 +129,9 @@ impl DenseFactors {
     fn solve_oriented(&self, orientation: Orientation, x: &mut [f64], scratch: &mut Vec<f64>) {
         let n = self.order();
         assert_eq!(x.len(), n, "the length does not fit the matrix");
+        if self.checked.is_none() && orientation == Orientation::Plain {
+            return self.substitute(x, lend(scratch, n));
+        }
         let (y, vectors) = lend(scratch, (1 + System::WORK) * n).split_at_mut(n);
         let mut solve = |x: &mut [f64]| match orientation {
             Orientation::Plain => self.substitute(x, y),
@@ -189,7 +194,9 @@ impl Refactor for DenseFactors {
         row_scales.iter_mut().for_each(|scale| *scale = 1.0 / *scale);
         lu.clear();
         lu.resize(n * n, 0.0);
-        matrix.triplets().for_each(|(i, j, value)| lu[i + j * n] = value * row_scales[i]);
+        for (j, column) in lu.chunks_exact_mut(n.max(1)).enumerate() {
+            matrix.column(j).for_each(|(i, value)| column[i] = value * row_scales[i]);
+        }
         rows.clear();
         rows.extend(0..n as u32);
         eliminate(lu, rows);

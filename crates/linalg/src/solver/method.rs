@@ -33,6 +33,8 @@ pub(super) enum Plan {
 pub(super) enum Method {
     Fixed(FixedLdu),
     Pivoted(PivotedLu),
+    /// What a failed renewal leaves. Its solutions are NaN.
+    Lost,
 }
 
 /// Factors, with the backward errors of their trial without and with refinement.
@@ -89,11 +91,11 @@ impl Plan {
             Self::Pivoted(blocks) => return pivoted(&trial, blocks, &Assignment::new(matrix)?),
             Self::Fixed(plan) => plan,
         };
-        if let Some(tried) = fixed(&trial, plan)? {
+        if let Some(tried) = fixed(&trial, plan, None)? {
             return Ok(tried);
         }
         if let Some(plan) = FixedPlan::new(matrix, Pivots::Largest)?
-            && let Some(tried) = fixed(&trial, &Arc::new(plan))?
+            && let Some(tried) = fixed(&trial, &Arc::new(plan), None)?
         {
             return Ok(tried);
         }
@@ -102,8 +104,13 @@ impl Plan {
     }
 }
 
-fn fixed(trial: &Trial, plan: &Arc<FixedPlan>) -> Result<Option<Tried>, FactorError> {
-    let tried = FixedLdu::new(plan, trial.matrix)?.map(|ldu| Tried::new(Method::Fixed(ldu), trial));
+fn fixed(
+    trial: &Trial,
+    plan: &Arc<FixedPlan>,
+    outdated: Option<FixedLdu>,
+) -> Result<Option<Tried>, FactorError> {
+    let tried = FixedLdu::new(plan, trial.matrix, outdated)?
+        .map(|ldu| Tried::new(Method::Fixed(ldu), trial));
     Ok(tried.filter(Tried::is_good))
 }
 
@@ -137,21 +144,30 @@ impl Method {
     /// factors are trusted.
     pub fn refactor(&mut self, matrix: &SparseMatrix) -> Result<Option<Trust>, FactorError> {
         let trial = Trial::new(matrix);
-        match self {
-            Self::Fixed(ldu) => Ok(fixed(&trial, ldu.plan())?.map(|tried| {
-                let trusted = tried.trust();
-                *self = tried.method;
-                trusted
-            })),
-            Self::Pivoted(lu) => Ok((lu.refactor(matrix) && trial.plain_error(self) <= STABLE)
-                .then_some(Trust::InIterations)),
-        }
+        let (method, trust) = match std::mem::replace(self, Self::Lost) {
+            Self::Fixed(ldu) => {
+                let Some(tried) = fixed(&trial, &Arc::clone(ldu.plan()), Some(ldu))? else {
+                    return Ok(None);
+                };
+                let trust = tried.trust();
+                (tried.method, Some(trust))
+            }
+            Self::Pivoted(mut lu) => {
+                let is_regular = lu.refactor(matrix);
+                let method = Self::Pivoted(lu);
+                let is_stable = is_regular && trial.plain_error(&method) <= STABLE;
+                (method, is_stable.then_some(Trust::InIterations))
+            }
+            Self::Lost => return Ok(None),
+        };
+        *self = if trust.is_some() { method } else { Self::Lost };
+        Ok(trust)
     }
 
     pub fn work_length(&self, order: usize) -> usize {
         match self {
             Self::Fixed(ldu) => ldu.work_length(),
-            Self::Pivoted(_) => order,
+            Self::Pivoted(_) | Self::Lost => order,
         }
     }
 
@@ -159,6 +175,7 @@ impl Method {
         match self {
             Self::Fixed(ldu) => ldu.solve(orientation, x, work),
             Self::Pivoted(lu) => lu.solve(orientation, x, work),
+            Self::Lost => x.fill(f64::NAN),
         }
     }
 
@@ -166,6 +183,7 @@ impl Method {
         match self {
             Self::Fixed(ldu) => ldu.memory(),
             Self::Pivoted(lu) => lu.memory(),
+            Self::Lost => 0,
         }
     }
 }

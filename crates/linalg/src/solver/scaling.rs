@@ -1,5 +1,6 @@
 //! Row and column scaling by powers of two, which adds no rounding error.
 
+use super::lists::Lists;
 use crate::SparseMatrix;
 
 /// Each sweep halves the exponent of every row and column maximum, and exponents have 11 bits.
@@ -23,20 +24,29 @@ impl Equilibration {
     /// squares of the logarithms (Curtis and Reid 1972), which have only one.
     pub fn regardless_of_units(matrix: &SparseMatrix) -> Self {
         let (mut rows, mut columns) = (vec![0.0f32; matrix.rows()], vec![0.0; matrix.columns()]);
-        let mut sums = vec![(0.0, 0.0); matrix.rows()];
-        for _ in 0..SWEEPS {
-            for (j, scale) in columns.iter_mut().enumerate() {
-                let nonzero = matrix.column(j).filter(|entry| entry.1 != 0.0);
-                let sizes = nonzero.map(|(i, value)| (i, exponent(value) as f32));
-                let add =
-                    |(sum, count), (i, size): (usize, f32)| (sum + size + rows[i], count + 1.0);
-                let (sum, count): (f32, f32) = sizes.clone().fold((0.0, 0.0), add);
-                *scale = -sum / count.max(1.0);
-                sizes.for_each(|(i, size)| sums[i] = (sums[i].0 + size + *scale, sums[i].1 + 1.0));
+        // Each sweep needs only the pattern, and the sums and counts of the exponents.
+        let (mut pattern, mut row_sums, mut column_sums) =
+            (Lists::new(), vec![(0.0, 0.0); matrix.rows()], vec![(0.0, 0.0); matrix.columns()]);
+        for (j, sum) in column_sums.iter_mut().enumerate() {
+            for (i, value) in matrix.column(j).filter(|entry| entry.1 != 0.0) {
+                for sum in [&mut *sum, &mut row_sums[i]] {
+                    *sum = (sum.0 + exponent(value) as f32, sum.1 + 1.0f32);
+                }
+                pattern.items.push(i as u32);
             }
-            for (scale, sums) in rows.iter_mut().zip(&mut sums) {
-                let (sum, count): (f32, f32) = std::mem::take(sums);
-                *scale = -sum / count.max(1.0);
+            pattern.close();
+        }
+        let mut received = vec![0.0; matrix.rows()];
+        for _ in 0..SWEEPS {
+            for (j, (scale, (sum, count))) in columns.iter_mut().zip(&column_sums).enumerate() {
+                let given: f32 = pattern.get(j).iter().map(|&i| rows[i as usize]).sum();
+                *scale = -(sum + given) / count.max(1.0);
+                pattern.get(j).iter().for_each(|&i| received[i as usize] += *scale);
+            }
+            for ((scale, (sum, count)), received) in
+                rows.iter_mut().zip(&row_sums).zip(&mut received)
+            {
+                *scale = -(sum + std::mem::take(received)) / count.max(1.0);
             }
         }
         let whole = |scales: Vec<f32>| scales.into_iter().map(|scale| scale as i32).collect();

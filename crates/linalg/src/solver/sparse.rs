@@ -91,6 +91,9 @@ pub(super) fn validate(matrix: &SparseMatrix) -> Result<(), FactorError> {
     if matrix.rows() != matrix.columns() {
         return Err(FactorError::NotSquare { rows: matrix.rows(), columns: matrix.columns() });
     }
+    if matrix.values().iter().all(|value| value.is_finite()) {
+        return Ok(());
+    }
     match matrix.triplets().find(|entry| !entry.2.is_finite()) {
         Some((row, column, _)) => Err(FactorError::NotFinite { row, column }),
         None => Ok(()),

@@ -1,4 +1,4 @@
-//! Cutting the elimination tree into two halves that can be solved at once, and the top above them.
+//! Cutting the elimination tree into two halves that can be worked on at once, and the top above them.
 
 use std::collections::BinaryHeap;
 
@@ -62,6 +62,20 @@ pub(super) fn parts(parents: &[Option<usize>], weights: &[usize]) -> Vec<usize> 
     }
     best.1.into_iter().for_each(|(node, half)| parts[firsts[node]..=node].fill(half));
     parts
+}
+
+/// Does two jobs, at once if they are large. From outside rayon's pool, handing the work over and
+/// waiting for it costs more than it saves.
+pub(super) fn both<A: Send, B: Send>(
+    are_large: bool,
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if are_large && rayon::current_thread_index().is_some() {
+        rayon::join(first, second)
+    } else {
+        (first(), second())
+    }
 }
 
 #[cfg(test)]

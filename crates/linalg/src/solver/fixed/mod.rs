@@ -4,6 +4,7 @@
 //! supernodes, with one triangle only if it is symmetric up to the signs of its rows. Nothing here
 //! makes sure of stability: the caller must try the factors.
 
+mod elimination;
 mod front;
 mod halves;
 mod merging;
@@ -93,9 +94,15 @@ pub(super) struct FixedLdu {
 
 impl FixedLdu {
     /// Returns nothing if a pivot vanishes.
-    pub fn new(plan: &Arc<FixedPlan>, matrix: &SparseMatrix) -> Result<Option<Self>, FactorError> {
+    pub fn new(
+        plan: &Arc<FixedPlan>,
+        matrix: &SparseMatrix,
+        outdated: Option<Self>,
+    ) -> Result<Option<Self>, FactorError> {
         let Some(values) = plan.front.eliminate(matrix) else { return Ok(None) };
-        let Some(core) = CoreFactors::new(&plan.core, values.core.values())? else {
+        let Some(core) =
+            CoreFactors::new(&plan.core, values.core.values(), outdated.map(|old| old.core))?
+        else {
             return Ok(None);
         };
         Ok(Some(Self {

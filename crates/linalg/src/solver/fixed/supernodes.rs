@@ -45,6 +45,10 @@ pub(super) struct Supernodes {
 pub(super) struct Part {
     /// Their columns, in runs.
     pub columns: Vec<Range<usize>>,
+    /// All of them, rising.
+    pub members: Vec<u32>,
+    /// Where the values of those that are solved as panels lie, and of the others.
+    pub values: [Range<usize>; 2],
     /// Those that are solved as panels, whose values come first.
     pub dense: Vec<u32>,
     /// The others, which depend on none of those.
@@ -80,6 +84,8 @@ impl Supernodes {
             below,
             parts: [(); 3].map(|()| Part {
                 columns: Vec::new(),
+                members: Vec::new(),
+                values: [0..0, 0..0],
                 dense: Vec::new(),
                 sweep: Sweep::new(0, std::iter::empty()),
             }),
@@ -128,6 +134,7 @@ impl Supernodes {
         for (s, place) in halves::parts(&parents, &weights).into_iter().enumerate() {
             let Shape { columns, height, .. } = self.shape(s);
             let part = &mut self.parts[place];
+            part.members.push(s as u32);
             if above_dense[s] || (columns.len() >= PANEL_WIDTH && weights[s] >= PANEL_ENTRIES) {
                 parents[s].inspect(|&parent| above_dense[parent] = true);
                 part.dense.push(s as u32);
@@ -140,9 +147,15 @@ impl Supernodes {
             }
             self.tallest = self.tallest.max(height);
         }
-        for &s in self.parts.iter().flat_map(|part| &part.dense).chain(sparse.iter().flatten()) {
-            self.offsets[s as usize] = self.length;
-            self.length += weights[s as usize];
+        for kind in 0..2 {
+            for (part, sparse) in self.parts.iter_mut().zip(&sparse) {
+                let start = self.length;
+                for &s in [&part.dense, sparse][kind] {
+                    self.offsets[s as usize] = self.length;
+                    self.length += weights[s as usize];
+                }
+                part.values[kind] = start..self.length;
+            }
         }
         Vec::<f64>::new().try_reserve_exact(self.length).map_err(|_| FactorError::OutOfMemory)?;
         for (place, sparse) in sparse.iter().enumerate().filter(|pair| !pair.1.is_empty()) {

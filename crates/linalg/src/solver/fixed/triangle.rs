@@ -31,6 +31,10 @@ impl Triangle {
         Self { sweeps, panels, starts }
     }
 
+    pub fn into_memory(self) -> Vec<f64> {
+        self.panels
+    }
+
     pub fn entry_count(&self) -> usize {
         self.sweeps.iter().map(Vec::len).sum::<usize>() + self.panels.len()
     }
