@@ -10,6 +10,7 @@ mod residual;
 mod restart;
 mod search;
 mod space;
+mod staged;
 mod step;
 
 pub use array::DerivativeArray;

@@ -2,12 +2,12 @@
 
 use fastrand::Rng;
 use tractable_chain::{LocalChain, Splitting};
-use tractable_linalg::{DenseMatrix, Operator, SparseFactors};
+use tractable_linalg::{DenseMatrix, Operator};
 use tractable_model::{Dae, ModelError, Path};
 
 use super::fixed::Selection;
 use super::residual::{largest_share, term_sizes};
-use super::step::{Step, own_coordinates};
+use super::step::{Precedent, Step, own_coordinates};
 use super::{DerivativeArray, StartOptions};
 use crate::DecoupleError;
 
@@ -45,6 +45,8 @@ pub(super) struct Iterate<'a> {
     splitting: Option<Splitting>,
     /// The unknowns at which the chain was last found to be [plain](is_plain).
     plain_at: Option<Vec<f64>>,
+    /// The series that was analysed last.
+    analysed: Option<DenseMatrix>,
     /// The level whose rank differs between this point and those near it.
     pub critical_level: Option<usize>,
     pub array: DerivativeArray,
@@ -56,8 +58,7 @@ pub(super) struct Iterate<'a> {
     /// Coefficients beyond those that the index needs.
     pub spare_levels: usize,
     pub random: Rng,
-    /// Those of the last step, whose pivots the next can use.
-    factors: Option<SparseFactors>,
+    precedent: Precedent,
 }
 
 impl<'a> Iterate<'a> {
@@ -95,7 +96,8 @@ impl<'a> Iterate<'a> {
             least_shares: Vec::new(),
             spare_levels: 0,
             random,
-            factors: None,
+            precedent: Precedent::default(),
+            analysed: None,
         })
     }
 
@@ -115,9 +117,11 @@ impl<'a> Iterate<'a> {
             .plain_at
             .as_ref()
             .is_some_and(|x| x.iter().zip(self.series.column(0)).all(is_same));
-        if (is_linear && self.splitting.is_some()) || is_known {
+        let is_unmoved = self.analysed.as_ref() == Some(&self.series);
+        if (is_linear && self.splitting.is_some()) || is_known || is_unmoved {
             return self.fit_array();
         }
+        self.analysed = None;
         let own = if is_linear {
             Ok(self.chain.clone())
         } else {
@@ -139,7 +143,9 @@ impl<'a> Iterate<'a> {
             .filter(|own| is_plain(self.dae, own))
             .map(|_| self.series.column(0).to_vec());
         self.splitting = own.and_then(|own| own.splitting());
-        self.fit_array()
+        self.fit_array()?;
+        self.analysed = Some(self.series.clone());
+        Ok(())
     }
 
     fn fit_array(&mut self) -> Result<(), DecoupleError> {
@@ -158,16 +164,24 @@ impl<'a> Iterate<'a> {
     pub fn evaluate(&mut self) -> Vec<f64> {
         let along = Path::new(self.t, &self.series).on(&self.options.piece);
         let residual = self.array.residual(self.dae, along).to_vec();
-        let own_sizes = self.array.residual_sizes(self.dae, along);
         self.array.linearize(self.dae, along);
         let magnitudes: Vec<_> = self.series.values().iter().map(|c| c.abs()).collect();
-        let mut sizes = term_sizes(self.array.jacobian(), &magnitudes, &self.sizes);
         // An infinite slope, as of a root at zero, says nothing of the terms.
-        let add = |(size, own): (&mut f64, &f64)| {
-            *size = own.abs() + if size.is_finite() { *size } else { f64::MIN_POSITIVE }
-        };
-        sizes.iter_mut().zip(own_sizes.values()).for_each(add);
+        let finite = |size: f64| f64::MIN_POSITIVE + if size.is_finite() { size } else { 0.0 };
+        let plain = self.array.jacobian().map(f64::abs).apply(&magnitudes);
+        let mut sizes: Vec<_> = plain.into_iter().map(finite).collect();
         self.residual = largest_share(residual.iter().copied(), &sizes);
+        // The full sizes cost more than all the rest, and can only be larger.
+        if self.residual.1 > ROUNDING {
+            let own = self.array.residual_sizes(self.dae, along);
+            let terms = term_sizes(self.array.jacobian(), &magnitudes, &self.sizes);
+            sizes = terms
+                .into_iter()
+                .zip(own.values())
+                .map(|(size, own)| own.abs() + finite(size))
+                .collect();
+            self.residual = largest_share(residual.iter().copied(), &sizes);
+        }
         self.least_shares.resize(sizes.len(), f64::INFINITY);
         let shares = residual.iter().zip(&sizes).map(|(value, size)| (value / size).abs());
         self.least_shares
@@ -193,7 +207,7 @@ impl<'a> Iterate<'a> {
         }
         let unknowns: Vec<_> =
             self.selection.as_ref()?.independent.iter().map(|&k| fixed[k].0).collect();
-        Step::following(self.dae, &self.array, splitting, &unknowns, &mut self.factors).ok()
+        Step::following(self.dae, &self.array, splitting, &unknowns, &mut self.precedent).ok()
     }
 
     /// What the independent conditions' unknowns lack.

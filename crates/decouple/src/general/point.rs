@@ -100,7 +100,8 @@ pub struct ConsistentPoint {
 ///
 /// A damped Newton iteration solves the [derivative array](super::DerivativeArray), with the chain
 /// of each iterate saying how long the array is and what it leaves open. Each step costs that chain
-/// and one sparse factorization, of `μ + 1` times the system's order. If the iteration fails, it is
+/// and one sparse factorization, of `μ + 1` times the system's order, or of its own order up to index 1
+/// with a constant leading term. If the iteration fails, it is
 /// tried again from disturbed guesses, always the same ones.
 ///
 /// ```
@@ -212,17 +213,13 @@ fn attempt_from(mut iterate: Iterate, guess: &[f64]) -> Result<ConsistentPoint, 
 
 fn solve(iterate: &mut Iterate, guess: &[f64]) -> Result<ConsistentPoint, DecoupleError> {
     iterate.restore()?;
-    // The values that were independent at the guess need not be so here.
-    let count =
-        |iterate: &Iterate| iterate.selection.as_ref().map(|selection| selection.independent.len());
-    let earlier = (count(iterate), iterate.selection.take());
-    if iterate.step().is_some() && count(iterate) != earlier.0 {
-        iterate.restore()?;
-    } else if earlier.1.is_some() {
-        iterate.selection = earlier.1;
+    if iterate.options.fixed.is_empty() {
+        approach(iterate, guess)?;
+    } else {
+        select_anew(iterate)?;
+        approach(iterate, guess)?;
+        impose_fixed(iterate)?;
     }
-    approach(iterate, guess)?;
-    impose_fixed(iterate)?;
 
     let (dae, t, order) = (iterate.dae, iterate.t, guess.len());
     let mut charges = DenseMatrix::zeros(dae.jacobian_patterns().of_charges.rows(), 2);
@@ -247,6 +244,19 @@ fn solve(iterate: &mut Iterate, guess: &[f64]) -> Result<ConsistentPoint, Decoup
         point.series.column_mut(0).copy_from_slice(&point.values);
     }
     Ok(point)
+}
+
+/// The fixed values that were independent at the guess need not be so at a consistent point.
+fn select_anew(iterate: &mut Iterate) -> Result<(), DecoupleError> {
+    let count =
+        |iterate: &Iterate| iterate.selection.as_ref().map(|selection| selection.independent.len());
+    let earlier = (count(iterate), iterate.selection.take());
+    if iterate.step().is_some() && count(iterate) != earlier.0 {
+        iterate.restore()?;
+    } else if earlier.1.is_some() {
+        iterate.selection = earlier.1;
+    }
+    Ok(())
 }
 
 /// Puts all fixed values in place, and checks that those that follow from the others fit.

@@ -1,5 +1,7 @@
 //! The linear systems that give a step on the derivative array.
 
+use std::sync::Arc;
+
 use tractable_chain::Splitting;
 use tractable_linalg::{
     Factor, FactorError, Operator, Solve, SparseFactors, SparseMatrix, solve_refined,
@@ -7,17 +9,29 @@ use tractable_linalg::{
 use tractable_model::Dae;
 
 use super::DerivativeArray;
+use super::staged::{Stage, Staged};
 
 /// Solves `J δ = r` for the `δ` that meets conditions on some unknowns and otherwise has the least
 /// `|Π (δ₀ - target)|`, with `Π` the orthogonal projector along `N = N₀ + … + N_(μ-1)`.
 pub(super) struct Step {
-    matrix: SparseMatrix,
-    factors: SparseFactors,
+    solver: Solver,
     order: usize,
     equations: usize,
     /// The dimension of `N`.
     held: usize,
     closure: Closure,
+}
+
+enum Solver {
+    Whole(Box<(SparseMatrix, SparseFactors)>),
+    Staged(Staged),
+}
+
+/// The factors of the last step, whose pivots the next can use.
+#[derive(Default)]
+pub(super) struct Precedent {
+    whole: Option<SparseFactors>,
+    stage: Option<Arc<Stage>>,
 }
 
 /// How the free initial values are settled.
@@ -33,6 +47,9 @@ enum Closure {
 /// For each condition, the coordinate that is its unknown alone, if they all have one that no
 /// other coordinate shares. The least-squares problem then falls apart.
 pub(super) fn own_coordinates(splitting: &Splitting, unknowns: &[usize]) -> Option<Vec<usize>> {
+    if unknowns.is_empty() {
+        return Some(Vec::new());
+    }
     let (coordinates, rows) = (&splitting.coordinates, splitting.coordinates.transpose());
     let own = |&j: &usize| {
         let (row, _) = coordinates.column(j).next().filter(|_| coordinates.column(j).len() == 1)?;
@@ -49,11 +66,31 @@ impl Step {
         splitting: &Splitting,
         unknowns: &[usize],
     ) -> Result<Self, FactorError> {
-        Self::following(dae, array, splitting, unknowns, &mut None)
+        Self::whole(dae, array, splitting, unknowns, &mut None)
     }
 
-    /// The same on the pivots of `earlier` factors while those are stable. It leaves its own there.
+    /// The same for [`solve`](Self::solve) alone, on `earlier` pivots while those are stable.
     pub fn following(
+        dae: &dyn Dae,
+        array: &DerivativeArray,
+        splitting: &Splitting,
+        unknowns: &[usize],
+        earlier: &mut Precedent,
+    ) -> Result<Self, FactorError> {
+        let separate = Staged::suits(dae, splitting).then(|| own_coordinates(splitting, unknowns));
+        let Some(replaced) = separate.flatten() else {
+            return Self::whole(dae, array, splitting, unknowns, &mut earlier.whole);
+        };
+        Ok(Self {
+            solver: Solver::Staged(Staged::new(array.jacobian(), splitting, &mut earlier.stage)?),
+            order: splitting.basis.rows(),
+            equations: array.jacobian().rows(),
+            held: splitting.basis.columns(),
+            closure: Closure::Coordinates { rows: splitting.coordinates.clone(), replaced },
+        })
+    }
+
+    fn whole(
         dae: &dyn Dae,
         array: &DerivativeArray,
         splitting: &Splitting,
@@ -115,9 +152,9 @@ impl Step {
         };
         let renewed =
             earlier.take().and_then(|mut factors| factors.refactor(&matrix).ok().map(|()| factors));
+        let factors = earlier.insert(renewed.map_or_else(|| matrix.factor(), Ok)?).clone();
         Ok(Self {
-            factors: earlier.insert(renewed.map_or_else(|| matrix.factor(), Ok)?).clone(),
-            matrix,
+            solver: Solver::Whole(Box::new((matrix, factors))),
             order,
             equations,
             held: order - free,
@@ -129,7 +166,11 @@ impl Step {
     /// follows `target`. An empty list stands for zeros.
     pub fn solve(&self, residual: &[f64], changes: &[f64], target: &[f64]) -> Vec<f64> {
         let size = self.equations + self.order;
-        let mut right = vec![0.0; self.matrix.rows()];
+        let length = match &self.solver {
+            Solver::Whole(whole) => whole.0.rows(),
+            Solver::Staged(_) => size,
+        };
+        let mut right = vec![0.0; length];
         right.iter_mut().zip(residual).for_each(|(right, value)| *right = -value);
         match &self.closure {
             Closure::Coordinates { rows, replaced } => {
@@ -145,20 +186,24 @@ impl Step {
             Closure::LeastSquares => {
                 let held = self.held;
                 right[self.equations + held..][..changes.len()].copy_from_slice(changes);
-                let miss = self.matrix.rows() - held - self.order;
+                let miss = length - held - self.order;
                 right[miss..][..target.len()].copy_from_slice(target);
             }
         }
-        let mut solution = solve_refined(&self.matrix, &self.factors, &right).solution;
+        let mut solution = match &self.solver {
+            Solver::Whole(whole) => solve_refined(&whole.0, &whole.1, &right).solution,
+            Solver::Staged(staged) => staged.solve(right),
+        };
         solution.truncate(size);
         solution
     }
 
     /// How the form `weights` on `δ₀` depends on the right sides of the last `count` rows.
     pub fn closing_multipliers(&self, weights: &[f64], count: usize) -> Vec<f64> {
+        let Solver::Whole(whole) = &self.solver else { unreachable!("`new` factors the whole") };
         let mut multipliers = weights.to_vec();
-        multipliers.resize(self.matrix.rows(), 0.0);
-        self.factors.solve_transposed_in_place(&mut multipliers, &mut Vec::new());
+        multipliers.resize(whole.0.rows(), 0.0);
+        whole.1.solve_transposed_in_place(&mut multipliers, &mut Vec::new());
         multipliers.split_off(multipliers.len() - count)
     }
 
