@@ -76,25 +76,23 @@ type Factory = dyn Fn(&SparseMatrix) -> Result<Box<dyn Refactor>, FactorError> +
 /// Makes the factors that BDF and Radau IIA solve with. They renew them through [`Refactor`].
 ///
 /// All matrices are real. Radau's complex ones come with twice the order.
-#[derive(Clone)]
-pub struct LinearSolver(Arc<Factory>);
+#[derive(Clone, Default)]
+pub struct LinearSolver(Option<Arc<Factory>>);
 
 impl LinearSolver {
     /// A solver of the caller's own, where `factor` gives the first factors of a matrix.
     pub fn new(
         factor: impl Fn(&SparseMatrix) -> Result<Box<dyn Refactor>, FactorError> + Send + Sync + 'static,
     ) -> Self {
-        Self(Arc::new(factor))
+        Self(Some(Arc::new(factor)))
     }
 
     pub(crate) fn factor(&self, matrix: &SparseMatrix) -> Result<Box<dyn Refactor>, FactorError> {
-        self.0(matrix)
+        self.0.as_deref().unwrap_or(&renewable_factors)(matrix)
     }
-}
 
-impl Default for LinearSolver {
-    fn default() -> Self {
-        Self::new(renewable_factors)
+    pub(crate) fn is_built_in(&self) -> bool {
+        self.0.is_none()
     }
 }
 

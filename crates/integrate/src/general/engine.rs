@@ -10,7 +10,7 @@ use tractable_model::{Dae, Path, Piece, Point, Scratch};
 use super::bdf::Bdf;
 use super::inherent::Inherent;
 use super::method::{Cause, Rejection, Scheme, Settings, Shared};
-use super::radau::Radau;
+use super::radau::radau;
 use super::shifted::Shifted;
 use super::system::{Direct, System};
 use super::weights::Weights;
@@ -103,7 +103,7 @@ impl Engine {
         let charges = equations.system().charge_count();
         let scheme: Box<dyn Scheme> = match choice.method {
             Method::Bdf { highest_order } => Box::new(Bdf::new(highest_order, all.len(), charges)),
-            Method::Radau { stages } => Box::new(Radau::new(stages, all.len(), charges)),
+            Method::Radau { stages } => radau(stages, all.len(), charges),
             _ => unreachable!("the choice names a method for this system"),
         };
         let settings = Settings {
@@ -111,6 +111,7 @@ impl Engine {
             index: if is_direct { choice.index } else { 1 },
             depth: choice.index,
             is_constant: dae.form().is_constant() && is_direct,
+            has_linear_charges: dae.form().constant_of_charges && is_direct,
             is_fixed: options.fixed_step.is_some(),
         };
         let mut engine = Self {
@@ -274,7 +275,10 @@ impl Engine {
     pub fn probe(&mut self, t: f64, step: f64) -> Result<Option<bool>, Cause> {
         self.scheme.values_into(t, &mut (0..), &mut self.all);
         self.scheme.rates_into(t, &mut self.rates);
-        self.scheme.forget_jacobian();
+        // The factors still serve, unless the charges' slopes in them are no longer the system's.
+        if !self.dae.form().has_constant_leading_term() {
+            self.scheme.forget_jacobian();
+        }
         let shared = shared!(self);
         shared.linearize(t, &self.all, &self.rates);
         shared.factor(&mut self.probed, [1e3 / step, 0.0])?;

@@ -74,6 +74,8 @@ pub struct Settings {
     pub depth: usize,
     /// Whether the Jacobian never changes.
     pub is_constant: bool,
+    /// Whether `D` never does.
+    pub has_linear_charges: bool,
     /// Whether every step is taken, whatever its error.
     pub is_fixed: bool,
 }

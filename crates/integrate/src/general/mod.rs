@@ -2,6 +2,7 @@
 
 mod bdf;
 mod choice;
+mod complex;
 mod engine;
 mod events;
 mod inherent;

@@ -4,11 +4,11 @@
 //! the error of the dense output, in algebraic and stiff unknowns too, where an estimate at the
 //! step's end sees nothing.
 
-use tractable_linalg::{DenseMatrix, Operator};
+use tractable_linalg::DenseMatrix;
 
 use super::method::{Cause, Convergence, Rejection, Scheme, Shared};
 use super::shifted::Shifted;
-use super::tableau::{MOST_STAGES, Tableau};
+use super::tableau::Tableau;
 
 const MOST_GROWTH: f64 = 6.0;
 
@@ -25,8 +25,19 @@ struct Polynomial {
     charge_changes: DenseMatrix,
 }
 
-pub struct Radau {
-    tableau: &'static Tableau,
+/// The method with 1, 3, 5 or 7 stages.
+pub fn radau(stages: usize, order: usize, charges: usize) -> Box<dyn Scheme> {
+    match stages {
+        1 => Box::new(Radau::<1>::new(order, charges)),
+        3 => Box::new(Radau::<3>::new(order, charges)),
+        5 => Box::new(Radau::<5>::new(order, charges)),
+        _ => Box::new(Radau::<7>::new(order, charges)),
+    }
+}
+
+/// With the number `S` of stages known when it is compiled, the sums over them need no loops.
+struct Radau<const S: usize> {
+    tableau: &'static Tableau<S>,
     matrices: Vec<Shifted>,
     /// The step for which the matrices are factored, if they are.
     factored: Option<f64>,
@@ -51,11 +62,11 @@ pub struct Radau {
     point_charges: Vec<f64>,
 }
 
-impl Radau {
-    pub fn new(stages: usize, order: usize, charges: usize) -> Self {
-        let tableau = Tableau::of(stages);
-        let (vector, stagewise) = (vec![0.0; order], DenseMatrix::zeros(order, stages));
-        let charge_changes = DenseMatrix::zeros(charges, stages);
+impl<const S: usize> Radau<S> {
+    fn new(order: usize, charges: usize) -> Self {
+        let tableau = Tableau::get();
+        let (vector, stagewise) = (vec![0.0; order], DenseMatrix::zeros(order, S));
+        let charge_changes = DenseMatrix::zeros(charges, S);
         let last = Polynomial {
             t: 0.0,
             step: 1.0,
@@ -86,20 +97,15 @@ impl Radau {
         }
     }
 
-    fn stages(&self) -> usize {
-        self.tableau.nodes.len()
-    }
-
     fn predict(&mut self, t: f64, step: f64) {
         (self.next.t, self.next.step) = (t, step);
         self.next.start.copy_from_slice(&self.state);
-        let stages = self.stages();
         for (i, node) in self.tableau.nodes.iter().enumerate() {
             let change = self.next.changes.column_mut(i);
             if self.can_predict {
                 let mut weights = self.tableau.basis(1.0 + node * step / self.last.step)[0];
-                weights[stages - 1] -= 1.0;
-                self.last.changes.apply_into(&weights[..stages], change);
+                weights[S - 1] -= 1.0;
+                mix(&self.last.changes, &weights, change);
             } else {
                 change
                     .iter_mut()
@@ -120,7 +126,7 @@ impl Radau {
     }
 
     fn update_charges(&mut self, shared: &mut Shared) {
-        for i in 0..self.stages() {
+        for i in 0..S {
             let t = self.load_stage(i);
             let changes = self.next.charge_changes.column_mut(i);
             shared.system.charges_into(t, &self.point, changes);
@@ -133,7 +139,7 @@ impl Radau {
         let is_fresh = std::mem::take(&mut self.needs_jacobian);
         if is_fresh {
             // The middle of the step is nearest to all stages, if the prediction can be trusted.
-            let middle = self.stages() / 2;
+            let middle = S / 2;
             let t = self.load_stage(middle);
             let x = if self.was_rejected { &self.state } else { &self.point };
             shared.linearize(t, x, &self.rates);
@@ -150,14 +156,10 @@ impl Radau {
 
     /// One simplified Newton step on all stages. Returns the size of the correction.
     fn correct(&mut self, shared: &mut Shared) -> Result<f64, Cause> {
-        let stages = self.stages();
-        self.update_charges(shared);
-        for i in 0..stages {
+        for i in 0..S {
             let t = self.load_stage(i);
-            let weights: [f64; MOST_STAGES] = std::array::from_fn(|j| {
-                self.tableau.slopes[(i, j.min(stages - 1))] / self.next.step
-            });
-            self.next.charge_changes.apply_into(&weights[..stages], &mut self.point_rates);
+            let weights = self.tableau.slopes[i].map(|slope| slope / self.next.step);
+            mix(&self.next.charge_changes, &weights, &mut self.point_rates);
             shared.residual_into(
                 t,
                 &self.point,
@@ -168,29 +170,29 @@ impl Radau {
         combine(&self.tableau.inverse, &self.residuals, &mut self.corrections);
         self.matrices[0].solve(self.corrections.column_mut(0), shared.stats);
         for (k, matrix) in self.matrices.iter_mut().enumerate().skip(1) {
-            for (j, pair) in self.pair.chunks_exact_mut(2).enumerate() {
-                (pair[0], pair[1]) =
-                    (self.corrections[(j, 2 * k - 1)], self.corrections[(j, 2 * k)]);
+            let order = self.point.len();
+            let (re, im) = self.corrections.values_mut()[(2 * k - 1) * order..].split_at_mut(order);
+            for (pair, (re, im)) in self.pair.chunks_exact_mut(2).zip(re.iter().zip(&*im)) {
+                (pair[0], pair[1]) = (*re, *im);
             }
             matrix.solve(&mut self.pair, shared.stats);
-            for (j, pair) in self.pair.chunks_exact(2).enumerate() {
-                (self.corrections[(j, 2 * k - 1)], self.corrections[(j, 2 * k)]) =
-                    (pair[0], pair[1]);
+            for (pair, (re, im)) in self.pair.chunks_exact(2).zip(re.iter_mut().zip(im)) {
+                (*re, *im) = (pair[0], pair[1]);
             }
         }
         combine(&self.tableau.vectors, &self.corrections, &mut self.residuals);
         let changes = self.next.changes.values_mut().iter_mut();
         changes.zip(self.residuals.values()).for_each(|(change, correction)| *change -= correction);
-        for i in 0..stages {
+        let mut size = 0.0;
+        for i in 0..S {
+            size = shared.weights.correction(self.residuals.column(i)).max(size);
             shared.system.add_charge_change(
                 -1.0,
                 self.residuals.column(i),
                 self.next.charge_changes.column_mut(i),
             );
         }
-        Ok((0..stages)
-            .map(|i| shared.weights.correction(self.residuals.column(i)))
-            .fold(0.0, f64::max))
+        Ok(size)
     }
 
     fn solve_stages(
@@ -199,23 +201,27 @@ impl Radau {
         is_fresh: &mut bool,
     ) -> Result<Convergence, Cause> {
         *is_fresh = self.needs_jacobian;
-        let mut convergence = Convergence::new(7 + self.stages(), self.prepare(shared)?, shared);
-        while !convergence.is_done(self.correct(shared)?)? {}
+        let mut convergence = Convergence::new(7 + S, self.prepare(shared)?, shared);
+        self.update_charges(shared);
+        while !convergence.is_done(self.correct(shared)?)? {
+            // Linear charges have followed the correction exactly.
+            if !shared.settings.has_linear_charges {
+                self.update_charges(shared);
+            }
+        }
         Ok(convergence)
     }
 
     /// The worst unknown and its estimated error, as a multiple of the tolerance.
     fn estimate(&mut self, shared: &mut Shared) -> Result<(usize, f64), Cause> {
-        let (stages, t, step) = (self.stages(), self.next.t, self.next.step);
-        let part = 0.5 * (1.0 + self.tableau.nodes.get(stages.wrapping_sub(2)).unwrap_or(&0.0));
-        let ([values, slopes], shift) =
-            (self.tableau.basis(part), self.tableau.eigenvalues[0][0] / step);
-        self.next.changes.apply_into(&values[..stages], &mut self.point);
+        let (t, step, (part, [values, slopes])) =
+            (self.next.t, self.next.step, self.tableau.checked);
+        let shift = self.tableau.eigenvalues[0][0] / step;
+        mix(&self.next.changes, &values, &mut self.point);
         self.point.iter_mut().zip(&self.state).for_each(|(point, start)| *point += start);
         // Where the unknowns' polynomial misses the charges' own, that counts as an error too.
-        let weights: [f64; MOST_STAGES] =
-            std::array::from_fn(|j| slopes[j] / step - shift * values[j]);
-        self.next.charge_changes.apply_into(&weights[..stages], &mut self.point_rates);
+        let weights: [f64; S] = std::array::from_fn(|j| slopes[j] / step - shift * values[j]);
+        mix(&self.next.charge_changes, &weights, &mut self.point_rates);
         shared.system.charges_into(t + part * step, &self.point, &mut self.point_charges);
         let changes = self.point_charges.iter().zip(&self.charges);
         self.point_rates
@@ -231,28 +237,37 @@ impl Radau {
     }
 
     fn accept(&mut self) {
-        let t = self.load_stage(self.stages() - 1);
+        self.load_stage(S - 1);
         self.state.copy_from_slice(&self.point);
-        let changes = self.next.charge_changes.column(self.tableau.nodes.len() - 1);
+        let changes = self.next.charge_changes.column(S - 1);
         self.charges.iter_mut().zip(changes).for_each(|(charge, change)| *charge += change);
         std::mem::swap(&mut self.last, &mut self.next);
-        let mut rates = std::mem::take(&mut self.rates);
-        self.rates_into(t, &mut rates);
-        (self.rates, self.can_predict) = (rates, true);
+        let weights = self.tableau.slopes[S - 1].map(|slope| slope / self.last.step);
+        mix(&self.last.charge_changes, &weights, &mut self.rates);
+        self.can_predict = true;
         self.slope.fill(0.0);
     }
 }
 
-/// Overwrites each column `i` of `target` with the sum of `matrix[i, j]` times column `j` of `source`.
-fn combine(matrix: &DenseMatrix, source: &DenseMatrix, target: &mut DenseMatrix) {
-    for i in 0..matrix.rows() {
-        let weights: [f64; MOST_STAGES] =
-            std::array::from_fn(|j| matrix[(i, j.min(matrix.rows() - 1))]);
-        source.apply_into(&weights[..matrix.rows()], target.column_mut(i));
+/// Overwrites `sum` with the weighted sum of the columns of `source`.
+#[inline]
+fn mix<const S: usize>(source: &DenseMatrix, weights: &[f64; S], sum: &mut [f64]) {
+    let columns: [_; S] = std::array::from_fn(|i| &source.column(i)[..sum.len()]);
+    for (j, sum) in sum.iter_mut().enumerate() {
+        let mut total = 0.0;
+        for (weight, column) in weights.iter().zip(columns) {
+            total += weight * column[j];
+        }
+        *sum = total;
     }
 }
 
-impl Scheme for Radau {
+/// Overwrites each column of `target` with the sum that its row of `matrix` weighs.
+fn combine<const S: usize>(matrix: &[[f64; S]; S], source: &DenseMatrix, target: &mut DenseMatrix) {
+    matrix.iter().enumerate().for_each(|(i, weights)| mix(source, weights, target.column_mut(i)));
+}
+
+impl<const S: usize> Scheme for Radau<S> {
     fn reset(&mut self, shared: &mut Shared, t: f64, x: &[f64], slope: &[f64], rates: &[f64]) {
         self.resume(shared, t, x, rates);
         self.slope.copy_from_slice(slope);
@@ -268,7 +283,7 @@ impl Scheme for Radau {
 
     fn attempt(&mut self, shared: &mut Shared, t: f64, step: f64) -> Result<f64, Rejection> {
         self.predict(t, step);
-        self.load_stage(self.stages() - 1);
+        self.load_stage(S - 1);
         shared.weights.update(&self.state, &self.point, t, step);
         let mut is_fresh = false;
         let outcome = self
@@ -285,9 +300,8 @@ impl Scheme for Radau {
         })?;
 
         // Many iterations mean that a longer step would not converge.
-        let effort =
-            (convergence.count().saturating_sub(4) as f64 / (3 + self.stages()) as f64).min(1.0);
-        let growth = (0.85 * error.powf(-1.0 / (self.stages() + 1) as f64))
+        let effort = (convergence.count().saturating_sub(4) as f64 / (3 + S) as f64).min(1.0);
+        let growth = (0.85 * error.powf(-1.0 / (S + 1) as f64))
             .clamp(0.1, MOST_GROWTH.powf(1.0 - 1.2 * effort));
         let growth = if self.careful_steps > 0 { growth.min(1.15) } else { growth };
         self.careful_steps = self.careful_steps.saturating_sub(1);
@@ -311,14 +325,14 @@ impl Scheme for Radau {
         let weights = self.tableau.basis((t - self.last.t) / self.last.step)[0];
         for (value, j) in values.iter_mut().zip(unknowns) {
             *value = self.last.start[j]
-                + (0..self.stages()).map(|i| weights[i] * self.last.changes[(j, i)]).sum::<f64>();
+                + (0..S).map(|i| weights[i] * self.last.changes[(j, i)]).sum::<f64>();
         }
     }
 
     fn rates_into(&self, t: f64, rates: &mut [f64]) {
         let weights = self.tableau.basis((t - self.last.t) / self.last.step)[1]
             .map(|slope| slope / self.last.step);
-        self.last.charge_changes.apply_into(&weights[..self.stages()], rates);
+        mix(&self.last.charge_changes, &weights, rates);
     }
 
     fn forget_jacobian(&mut self) {

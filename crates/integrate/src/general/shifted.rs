@@ -1,17 +1,22 @@
-//! Factors of `σE + B`, for a real or a complex `σ`.
+//! Factors of `σE + B`, where a shift `[a, b]` stands for `σ = a - ib`.
 
-use tractable_linalg::{FactorError, Refactor, SparseMatrix};
+use tractable_linalg::{Complex64, FactorError, Refactor, SparseMatrix};
 
+use super::complex::ComplexLu;
 use super::system::Matrices;
 use crate::{LinearSolver, Stats};
 
-/// A complex matrix is held as a real one of twice the order, with the real and imaginary part of
+/// Up to this order, the built-in solver factors a complex matrix as it is.
+const SMALL: usize = 32;
+
+/// Any other complex matrix is held as a real one of twice the order, with the real and imaginary part of
 /// each unknown side by side, so that any real solver serves.
 pub struct Shifted {
     is_complex: bool,
     matrix: SparseMatrix,
     edition: Option<usize>,
     factors: Option<Box<dyn Refactor>>,
+    small: Option<ComplexLu>,
     scratch: Vec<f64>,
 }
 
@@ -22,6 +27,7 @@ impl Shifted {
             matrix: SparseMatrix::zeros(0, 0),
             edition: None,
             factors: None,
+            small: None,
             scratch: Vec::new(),
         }
     }
@@ -33,6 +39,16 @@ impl Shifted {
         solver: &LinearSolver,
         stats: &mut Stats,
     ) -> Result<(), FactorError> {
+        stats.factorizations += 1;
+        if self.is_complex
+            && solver.is_built_in()
+            && (1..=SMALL).contains(&matrices.trailing.rows())
+        {
+            return self
+                .small
+                .get_or_insert_default()
+                .factor(matrices, Complex64::new(shift[0], -shift[1]));
+        }
         if self.edition.replace(matrices.edition) != Some(matrices.edition) {
             self.matrix =
                 if self.is_complex { doubled(matrices) } else { matrices.trailing.clone() };
@@ -47,7 +63,6 @@ impl Shifted {
                 .iter()
                 .for_each(|&(place, value)| entries[place as usize] += shift[0] * value);
         }
-        stats.factorizations += 1;
         match &mut self.factors {
             Some(factors) => factors.refactor(&self.matrix),
             none => solver.factor(&self.matrix).map(|factors| *none = Some(factors)),
@@ -56,6 +71,9 @@ impl Shifted {
 
     pub fn solve(&mut self, x: &mut [f64], stats: &mut Stats) {
         stats.solves += 1;
+        if let Some(small) = &mut self.small {
+            return small.solve(x);
+        }
         self.factors
             .as_ref()
             .expect("a matrix is factored before it solves")

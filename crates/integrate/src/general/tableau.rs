@@ -1,37 +1,42 @@
 //! The coefficients of the Radau IIA methods, computed from their definition.
 
+use std::any::Any;
+use std::array::from_fn;
 use std::sync::OnceLock;
 
 use num_complex::Complex64;
 use tractable_linalg::{DenseMatrix, Factor, Solve};
 
-pub const MOST_STAGES: usize = 7;
+const MOST_STAGES: usize = 7;
 
-/// Collocation at Radau's points, with its differentiation matrix in real block-diagonal form
-/// (Hairer and Wanner 1996, sections IV.5 and IV.8).
-pub struct Tableau {
-    pub nodes: Vec<f64>,
+/// Collocation at `S` of Radau's points, with its differentiation matrix in real block-diagonal form
+/// (Hairer and Wanner 1996, sections IV.5 and IV.8). `S` is odd, and the order is `2 S - 1`.
+/// Matrices are stored by rows.
+pub struct Tableau<const S: usize> {
+    pub nodes: [f64; S],
     /// The slopes at the nodes, from the values there of a polynomial that vanishes at 0.
-    pub slopes: DenseMatrix,
+    pub slopes: [[f64; S]; S],
     /// That matrix's real eigenvalue, then one of each complex pair.
     pub eigenvalues: Vec<[f64; 2]>,
     /// The real eigenvector, then the real and imaginary part of each complex one.
-    pub vectors: DenseMatrix,
-    pub inverse: DenseMatrix,
+    pub vectors: [[f64; S]; S],
+    pub inverse: [[f64; S]; S],
+    /// The point between the last two nodes at which the defect is checked, and the basis there.
+    pub checked: (f64, [[f64; S]; 2]),
 }
 
-impl Tableau {
-    /// The method with an odd number of stages, whose order is `2 stages - 1`.
-    pub fn of(stages: usize) -> &'static Self {
-        static KNOWN: [OnceLock<Tableau>; MOST_STAGES + 1] =
+impl<const S: usize> Tableau<S> {
+    pub fn get() -> &'static Self {
+        static KNOWN: [OnceLock<Box<dyn Any + Send + Sync>>; MOST_STAGES + 1] =
             [const { OnceLock::new() }; MOST_STAGES + 1];
-        KNOWN[stages].get_or_init(|| Self::new(stages))
+        KNOWN[S]
+            .get_or_init(|| Box::new(Self::new()))
+            .downcast_ref()
+            .expect("place S holds S stages")
     }
 
-    fn new(stages: usize) -> Self {
-        let nodes = nodes(stages);
-        let slopes: Vec<_> =
-            nodes.iter().map(|&node| basis(&nodes, node)[1][..stages].to_vec()).collect();
+    fn new() -> Self {
+        let nodes: [f64; S] = nodes(S).try_into().expect("there is a node for each stage");
 
         // An eigenvector holds the values of a polynomial p with p(0) = 0 and p' - λp = ω, where ω
         // vanishes at the nodes. So p = -Σ ω⁽ᵏ⁾ / λᵏ⁺¹, and p(0) = 0 is the characteristic equation.
@@ -50,7 +55,7 @@ impl Tableau {
             coefficients.iter().fold(Complex64::ZERO, |sum, c| sum * z + c)
         };
         let characteristic = derivatives(0.0);
-        let mut roots = roots(stages, |z| horner(&characteristic, z) / characteristic[0]);
+        let mut roots = roots(S, |z| horner(&characteristic, z) / characteristic[0]);
         roots.retain(|root| root.im > -1e-6);
         roots.sort_by(|a, b| a.im.total_cmp(&b.im));
         roots[0].im = 0.0;
@@ -60,37 +65,41 @@ impl Tableau {
             let vector: Vec<_> =
                 nodes.iter().map(|&node| horner(&derivatives(node), root)).collect();
             let parts = [|z: Complex64| z.re, |z: Complex64| z.im];
-            columns.extend(parts[..1 + k.min(1)].iter().map(|part| {
-                vector.iter().map(|z| part(z / vector[stages - 1])).collect::<Vec<_>>()
-            }));
+            columns.extend(
+                parts[..1 + k.min(1)]
+                    .iter()
+                    .map(|part| vector.iter().map(|z| part(z / vector[S - 1])).collect::<Vec<_>>()),
+            );
         }
         let vectors = DenseMatrix::from_rows(&columns).transpose();
-        let (factors, identity) = (
-            vectors.factor().expect("eigenvectors are independent"),
-            DenseMatrix::identity(stages),
-        );
-        let inverse: Vec<_> = (0..stages).map(|j| factors.solve(identity.column(j))).collect();
+        let (factors, identity) =
+            (vectors.factor().expect("eigenvectors are independent"), DenseMatrix::identity(S));
+        let inverse: Vec<_> = (0..S).map(|j| factors.solve(identity.column(j))).collect();
+        let checked = 0.5 * (1.0 + nodes.get(S.wrapping_sub(2)).unwrap_or(&0.0));
         Self {
             nodes,
-            slopes: DenseMatrix::from_rows(&slopes),
+            slopes: nodes.map(|node| basis(&nodes, node)[1]),
             eigenvalues: roots.iter().map(|root| [root.re, root.im]).collect(),
-            vectors,
-            inverse: DenseMatrix::from_rows(&inverse).transpose(),
+            vectors: from_fn(|i| from_fn(|j| vectors[(i, j)])),
+            inverse: from_fn(|i| from_fn(|j| inverse[j][i])),
+            checked: (checked, basis(&nodes, checked)),
         }
     }
 
     /// The values and the slopes at `x` of the polynomials that are 1 at one node, and 0 at the others
     /// and at 0.
-    pub fn basis(&self, x: f64) -> [[f64; MOST_STAGES]; 2] {
+    #[inline]
+    pub fn basis(&self, x: f64) -> [[f64; S]; 2] {
         basis(&self.nodes, x)
     }
 }
 
-fn basis(nodes: &[f64], x: f64) -> [[f64; MOST_STAGES]; 2] {
-    let mut basis = [[0.0; MOST_STAGES]; 2];
+#[inline]
+fn basis<const S: usize>(nodes: &[f64; S], x: f64) -> [[f64; S]; 2] {
+    let mut basis = [[0.0; S]; 2];
     for (j, &own) in nodes.iter().enumerate() {
         let (mut value, mut slope, mut scale) = (x, 1.0, own);
-        for &other in nodes.iter().filter(|&&other| other != own) {
+        for other in (0..S).filter(|&k| k != j).map(|k| nodes[k]) {
             (value, slope, scale) =
                 (value * (x - other), slope * (x - other) + value, scale * (own - other));
         }
@@ -137,7 +146,7 @@ mod tests {
 
     #[test]
     fn three_stages_have_the_known_nodes_and_real_eigenvalue() {
-        let tableau = Tableau::new(3);
+        let tableau = Tableau::<3>::new();
         let nodes = [(4.0 - 6f64.sqrt()) / 10.0, (4.0 + 6f64.sqrt()) / 10.0, 1.0];
         assert!(tableau.nodes.iter().zip(nodes).all(|(a, b)| (a - b).abs() < 1e-15));
         assert!((tableau.eigenvalues[0][0] - (3.0 + 9f64.cbrt() - 3f64.cbrt())).abs() < 1e-13);
@@ -145,9 +154,9 @@ mod tests {
 
     #[test]
     fn the_transformation_gives_the_block_form() {
-        for stages in [1, 3, 5, 7] {
-            let tableau = Tableau::new(stages);
-            let blocks = DenseMatrix::from_fn(stages, stages, |i, j| {
+        fn check<const S: usize>() {
+            let tableau = Tableau::<S>::new();
+            let blocks = DenseMatrix::from_fn(S, S, |i, j| {
                 let [re, im] = tableau.eigenvalues[i.div_ceil(2)];
                 match (i.div_ceil(2) == j.div_ceil(2), i.cmp(&j)) {
                     (false, _) => 0.0,
@@ -156,8 +165,13 @@ mod tests {
                     (true, std::cmp::Ordering::Greater) => -im,
                 }
             });
-            let transformed = &(&tableau.inverse * &tableau.slopes) * &tableau.vectors;
-            assert!((&transformed - &blocks).max_abs() < 1e-8, "{stages} stages");
+            let [inverse, slopes, vectors] = [tableau.inverse, tableau.slopes, tableau.vectors]
+                .map(|rows| DenseMatrix::from_rows(&rows));
+            assert!((&(&(&inverse * &slopes) * &vectors) - &blocks).max_abs() < 1e-8, "{S} stages");
         }
+        check::<1>();
+        check::<3>();
+        check::<5>();
+        check::<7>();
     }
 }

@@ -181,7 +181,10 @@ impl Dae for Equations {
         let ([variables, work, values, _], compiled) = (&mut scratch.vectors, &self.0.compiled);
         values.resize(compiled.jacobians.output_count(), 0.0);
         compiled.evaluate(&compiled.jacobians, at, values, [variables, work]);
-        jacobians.values_mut().zip(values).for_each(|(entry, value)| *entry = *value);
+        let mut values = values.iter();
+        jacobians
+            .values_mut()
+            .for_each(|entry| *entry = values.next().copied().unwrap_or(f64::NAN));
     }
 
     fn order(&self) -> usize {
