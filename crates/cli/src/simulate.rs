@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use tractable::circuit::Circuit;
 use tractable::integrate::{IntegrateError, Options, Simulation};
 
-use crate::analyze::{regular_chain, regular_circuit};
+use crate::analyze::{accept_circuit, regular_chain};
 use crate::arguments::Simulate;
 use crate::console::Console;
 use crate::curves::Curves;
@@ -63,7 +63,7 @@ fn run_circuit(
         console,
     )?;
 
-    let (analysis, sections) = regular_circuit(&circuit, console)?;
+    let (analysis, sections) = accept_circuit(&circuit, circuit.analyze_for_start(), console)?;
     let run = circuit.simulation(
         &analysis,
         outputs,

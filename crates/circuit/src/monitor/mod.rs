@@ -34,6 +34,8 @@ pub struct Analysis {
     uses_initial_conditions: bool,
     /// For a nonlinear circuit, where it was linearized.
     site: Option<local::Site>,
+    /// The initial guess, if it was found alongside.
+    pub(crate) guess: Option<Vec<f64>>,
 }
 
 /// Elements that together raise the index, make the circuit singular or remove its operating point.
@@ -169,6 +171,18 @@ impl Circuit {
         }
     }
 
+    /// As [`analyze`](Self::analyze), while another thread finds the guess that a
+    /// [`simulation`](Self::simulation) will need.
+    #[doc(hidden)]
+    pub fn analyze_for_start(&self) -> Analysis {
+        // A nonlinear circuit's analysis needs the operating point first.
+        if self.stamped.is_some() {
+            return self.analyze();
+        }
+        let (analysis, guess) = rayon::join(|| self.analyze(), || self.initial_guess().ok());
+        Analysis { guess, ..analysis }
+    }
+
     /// The analysis of a linear `network` with this chain.
     fn explain(&self, network: &Network, chain: Chain) -> Analysis {
         let pencil = chain.pencil();
@@ -199,6 +213,7 @@ impl Circuit {
             culprits,
             has_operating_point,
             site: None,
+            guess: None,
         }
     }
 }

@@ -34,7 +34,9 @@ pub(super) struct March {
     output: Output,
     probes: Vec<Probe>,
     /// The index as the integrator last found it in floating point, and as it was last found exactly.
-    indices: [usize; 2],
+    indices: (usize, Option<usize>),
+    /// The start, whose exact index is needed only once the other changes.
+    start: Vec<f64>,
     /// The steps since the time was last noted, and that time.
     pace: (usize, f64),
     /// When the last leap ended, and its length.
@@ -90,15 +92,15 @@ impl March {
             stepper.skip_to(landed.t, &landed.state, LEAPS[0] * end)?;
         }
         let (index, probes) = (stepper.choice().index, options.probes.unwrap_or_default());
-        let exact = circuit.index_at(0.0, stepper.state()).map_or(index, |found| found.0);
         Ok(Self {
             circuit: circuit.clone(),
             stamped,
+            start: stepper.state().to_vec(),
             stepper,
             end,
             output: options.output,
             probes,
-            indices: [index, exact],
+            indices: (index, None),
             pace: (0, 0.0),
             leap: (0.0, 0.0),
             guide,
@@ -182,7 +184,10 @@ impl March {
             return is_stuck.then(|| self.leap()).flatten().ok_or(error);
         }
         let rounded = self.stepper.choice().index;
-        if std::mem::replace(&mut self.indices[0], rounded) != rounded {
+        let earlier = std::mem::replace(&mut self.indices.0, rounded);
+        if earlier != rounded {
+            let first = || self.circuit.index_at(0.0, &self.start).map_or(earlier, |found| found.0);
+            self.indices.1 = self.indices.1.or_else(|| Some(first()));
             self.note_index(before);
         }
         Ok(())
@@ -196,9 +201,7 @@ impl March {
             return;
         };
         let is_known = |incident: &Incident| matches!(incident, Incident::IndexChange { index: known, .. } if *known == index);
-        if std::mem::replace(&mut self.indices[1], index) != index
-            && !self.incidents.iter().any(is_known)
-        {
+        if self.indices.1.replace(index) != Some(index) && !self.incidents.iter().any(is_known) {
             self.incidents.push(Incident::IndexChange { t, index, culprits });
         }
     }

@@ -79,7 +79,7 @@ impl Circuit {
     pub fn simulate(&self) -> Result<Solution, RunError> {
         let lack = RunError::Argument { argument: "the netlist", requirement: "has no .tran card" };
         let span = 0.0..=self.transient.ok_or(lack)?.stop;
-        self.simulation(&self.analyze(), self.printed(), span, &self.options())?.solve()
+        self.simulation(&self.analyze_for_start(), self.printed(), span, &self.options())?.solve()
     }
 
     /// Prepares a transient on `span`, which starts at 0, given this circuit's `analysis` and `outputs`.
@@ -116,7 +116,8 @@ impl Circuit {
         }
         let mut options = options.clone();
         let is_at_rest = options.guess.is_none() && self.starts_at_rest();
-        let guess = options.guess.take().map_or_else(|| self.initial_guess(), Ok)?;
+        let guess = options.guess.take().or_else(|| analysis.guess.clone());
+        let guess = guess.map_or_else(|| self.initial_guess(), Ok)?;
         options = options.with_guess(guess).with_probes(std::mem::take(&mut outputs.probes));
         let engine = if self.stamped.is_some() {
             let march = March::new(self, &outputs.meters, end, options, is_at_rest);

@@ -107,7 +107,15 @@ pub fn regular_circuit(
     circuit: &circuit::Circuit,
     console: Console,
 ) -> Result<(circuit::Analysis, Vec<String>), Failure> {
-    let analysis = circuit.analyze();
+    accept_circuit(circuit, circuit.analyze(), console)
+}
+
+/// The same for an analysis that has been made.
+pub fn accept_circuit(
+    circuit: &circuit::Circuit,
+    analysis: circuit::Analysis,
+    console: Console,
+) -> Result<(circuit::Analysis, Vec<String>), Failure> {
     // A nonlinear circuit's solvers do not use this chain's vectors.
     let is_close = circuit.linear_system().is_some() && analysis.chain().margin().is_close();
     let sections = accept(Some(Findings::of_circuit(&analysis)), is_close, console)?;
