@@ -9,3 +9,4 @@ pub mod problem;
 pub mod race;
 pub mod report;
 pub mod run;
+pub mod summary;

@@ -13,6 +13,7 @@ use tractable_benches::circuits::Generated::{self, Grid, Inverters, Ladder};
 use tractable_benches::problem::{SMALL, Work};
 use tractable_benches::race::{Race, Task};
 use tractable_benches::run::Contender;
+use tractable_benches::summary::Summary;
 use tractable_benches::{analysis, general};
 
 /// Times Tractable beside its peers, at equal or smaller error.
@@ -21,7 +22,7 @@ use tractable_benches::{analysis, general};
 struct Arguments {
     /// Netlists of your own, in place of the built-in problems
     netlists: Vec<PathBuf>,
-    /// Add problems of up to a million unknowns, and IDA on large circuits; IDA then takes hours
+    /// Add problems of up to a million unknowns, which take about a quarter of an hour
     #[arg(long)]
     full: bool,
     /// Run only the benchmarks whose name contains this; may be repeated
@@ -165,14 +166,19 @@ fn main() -> Result<ExitCode> {
     println!("Tractable has {} threads. A ratio is its time over the peer's.", threads[0]);
 
     let (mut results, mut status) = (json!({}), ExitCode::SUCCESS);
+    let mut summary = Summary::default();
     for (name, benchmark) in all {
-        results[&name] =
-            measure(&name, benchmark, &arguments, &threads, &peers).unwrap_or_else(|error| {
+        results[&name] = measure(&name, benchmark, &arguments, &threads, &peers, &mut summary)
+            .unwrap_or_else(|error| {
                 println!("\n### {name}\n\nIt failed: {error:#}");
                 status = ExitCode::FAILURE;
                 json!({ "failure": format!("{error:#}") })
             });
+        results["summary"] = json!(summary);
         fs::write(arguments.output.join("results.json"), serde_json::to_string_pretty(&results)?)?;
+    }
+    if !summary.is_empty() {
+        print!("\n{summary}");
     }
     println!("\nThe figures and the plots are in {}.", arguments.output.display());
     Ok(status)
@@ -185,13 +191,11 @@ fn measure(
     arguments: &Arguments,
     threads: &[usize],
     peers: &[Contender],
+    summary: &mut Summary,
 ) -> Result<Value> {
-    let (work, has_time_for_ida) = match benchmark {
-        Benchmark::Solve(work) => (work, true),
-        Benchmark::Transient(netlist) => {
-            let is_small = matches!(netlist, Netlist::Generated(_));
-            (Work::Netlist(netlist.path(&arguments.output)?), is_small || arguments.full)
-        }
+    let work = match benchmark {
+        Benchmark::Solve(work) => work,
+        Benchmark::Transient(netlist) => Work::Netlist(netlist.path(&arguments.output)?),
         Benchmark::Analysis(netlist) => {
             let has_klu = peers.contains(&Contender::Trapezoidal);
             let (figures, table) =
@@ -205,9 +209,8 @@ fn measure(
             return Ok(json!(rows));
         }
     };
-    let race = Race::new(name, work, threads, &|peer| {
-        peers.contains(&peer) && (peer != Contender::Ida || has_time_for_ida)
-    })?;
+    let race = Race::new(name, work, threads, &|peer| peers.contains(&peer))?;
+    summary.add(&race);
     print!("\n{race}");
     race.plot(&arguments.output.join(format!("{name}.svg")))?;
     Ok(json!(race))

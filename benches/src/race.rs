@@ -14,6 +14,10 @@ use crate::run::{Contender, Run};
 /// A contender that needs more seconds than this for a small problem tries no tighter tolerance.
 const PATIENCE: f64 = 3.0;
 
+/// A peer is stopped after this many times Tractable's longest run, but not within so many seconds.
+const OUTRUN: f64 = 10.0;
+const LEAST_WAIT: f64 = 10.0;
+
 /// No comparison is made at a larger error than this.
 const USELESS: f64 = 1e-2;
 
@@ -23,8 +27,8 @@ const COARSE: f64 = 1e-4;
 /// What a child process is to measure.
 #[derive(Serialize, Deserialize)]
 pub enum Task {
-    /// A transient at a relative tolerance.
-    Solve(Work, Contender, f64),
+    /// A transient at a relative tolerance, with the seconds after which a peer is stopped.
+    Solve(Work, Contender, f64, Option<f64>),
     /// A netlist's analysis.
     Analyse(std::path::PathBuf, Analyser),
 }
@@ -32,20 +36,16 @@ pub enum Task {
 impl Task {
     /// Does the task in this process, and returns its result as JSON.
     pub fn perform(&self) -> Result<String> {
-        if let Self::Solve(_, Contender::Tractable(threads), _)
+        if let Self::Solve(_, Contender::Tractable(threads), ..)
         | Self::Analyse(_, Analyser::Tractable(threads)) = self
         {
             rayon::ThreadPoolBuilder::new().num_threads(*threads).build_global()?;
         }
         Ok(match self {
-            Self::Solve(work, contender, rtol) => {
-                let run = || Run::new(work, *contender, *rtol);
+            Self::Solve(work, contender, rtol, patience) => {
+                let run = || Run::new(work, *contender, *rtol, *patience);
                 // Within the pool, as the command runs.
-                let run = if matches!(contender, Contender::Tractable(_)) {
-                    rayon::scope(|_| run())
-                } else {
-                    run()
-                }?;
+                let run = if contender.is_ours() { rayon::scope(|_| run()) } else { run() }?;
                 ensure!(
                     run.values.iter().all(|value| value.is_finite()),
                     "the outputs are not finite"
@@ -122,7 +122,7 @@ impl Race {
     ) -> Result<Self> {
         use Contender::{Diffsol, DiffsolEsdirk, Ida, Ngspice, Tractable, Trapezoidal};
         let tight = |rtol| {
-            Task::Solve(work.clone(), Tractable(threads[0]), rtol)
+            Task::Solve(work.clone(), Tractable(threads[0]), rtol, None)
                 .spawn::<Run>()
                 .map(|run| run.values)
         };
@@ -186,7 +186,7 @@ impl Race {
                 peers.clear();
             }
         }
-        let ours = threads.iter().take(if matches!(race.work, Work::Small(_)) { 1 } else { 2 });
+        let ours = threads.iter().take(if race.is_small() { 1 } else { 2 });
         for contender in ours.map(|&count| Tractable(count)).chain(peers) {
             race.climb(contender, first);
         }
@@ -194,11 +194,17 @@ impl Race {
     }
 
     fn attempt(&mut self, contender: Contender, rtol: f64) -> Option<f64> {
-        let outcome = Task::Solve(self.work.clone(), contender, rtol).spawn::<Run>();
-        let (error, run) = match outcome.and_then(|run| Ok((self.error(&run.values)?, run))) {
-            Ok((error, run)) => (Ok(error), Run { values: Vec::new(), ..run }),
-            Err(error) => (Err(format!("{error:#}")), Run::default()),
-        };
+        let ours = self.attempts.iter().filter(|attempt| attempt.contender.is_ours());
+        let longest = ours.map(|attempt| attempt.run.whole()).reduce(f64::max);
+        let patience =
+            longest.filter(|_| !contender.is_ours()).map(|own| (OUTRUN * own).max(LEAST_WAIT));
+        let (error, run) =
+            match Task::Solve(self.work.clone(), contender, rtol, patience).spawn::<Run>() {
+                Ok(run) if run.is_stopped => (Err(anyhow!("it was stopped")), run),
+                Ok(run) => (self.error(&run.values), Run { values: Vec::new(), ..run }),
+                Err(error) => (Err(error), Run::default()),
+            };
+        let error = error.map_err(|error| format!("{error:#}"));
         self.attempts.push(Attempt { contender, rtol, error: error.clone(), run });
         error.ok()
     }
@@ -206,10 +212,9 @@ impl Race {
     /// Tightens the tolerance until the last target is met: by a small problem twice in a row, since
     /// its few errors can cancel by luck.
     fn climb(&mut self, contender: Contender, first: f64) {
-        let (target, is_small) =
-            (self.targets[self.targets.len() - 1], matches!(self.work, Work::Small(_)));
+        let (target, is_small) = (self.targets[self.targets.len() - 1], self.is_small());
         // The same steps are taken on any number of threads.
-        let is_ours = |own| matches!(own, Contender::Tractable(_));
+        let is_ours = Contender::is_ours;
         let known =
             self.targets.iter().filter_map(|&target| Some(self.fastest(is_ours, target)?.rtol));
         let mut known: Vec<_> = known.filter(|_| is_ours(contender)).collect();
@@ -226,11 +231,9 @@ impl Race {
             let error = self.attempt(contender, rtol);
             met = if error.is_some_and(|error| error <= target) { met + 1 } else { 0 };
             failures += usize::from(error.is_none());
-            let is_hopeless = if is_small {
-                self.attempts[self.attempts.len() - 1].run.seconds > PATIENCE
-            } else {
-                failures > 1
-            };
+            let last = &self.attempts[self.attempts.len() - 1].run;
+            let is_hopeless =
+                last.is_stopped || if is_small { last.seconds > PATIENCE } else { failures > 1 };
             if met > usize::from(is_small) || is_hopeless {
                 break;
             }
@@ -265,7 +268,7 @@ impl Race {
                 .sqrt()
                 / swing);
         }
-        let is_relative = matches!(self.work, Work::Small(_));
+        let is_relative = self.is_small();
         Ok(errors
             .map(|(error, size)| if is_relative { error / size } else { error })
             .fold(0.0, f64::max))
@@ -283,6 +286,11 @@ impl Race {
         };
         let confirmed = self.attempts.iter().enumerate().filter(is_confirmed).map(|pair| pair.1);
         confirmed.min_by(|a, b| a.run.seconds.total_cmp(&b.run.seconds))
+    }
+
+    /// Whether the problem is one of the small ones, which run on one thread.
+    pub fn is_small(&self) -> bool {
+        matches!(self.work, Work::Small(_))
     }
 
     /// The contenders in the order in which they ran.

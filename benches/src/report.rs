@@ -25,42 +25,36 @@ pub fn memory(bytes: Option<f64>) -> String {
 
 impl Race {
     fn row(&self, contender: Contender, target: f64) -> String {
+        let first = self.contenders().into_iter().find(|own| own.is_ours());
+        let ours = self.fastest(|own| Some(own) == first, target).filter(|_| !contender.is_ours());
+        let ratio = |seconds: f64| {
+            let Some(Attempt { run: ours, .. }) = ours else { return String::new() };
+            let whole = ours.whole() / seconds;
+            // ngspice's time is that of its whole process, so ours is too.
+            if ours.preparing > 0.0 && contender != Contender::Ngspice {
+                format!("{:.2} ({whole:.2})", ours.seconds / seconds)
+            } else {
+                format!("{whole:.2}")
+            }
+        };
         let Some(Attempt { rtol, error: Ok(error), run, .. }) =
             self.fastest(|own| own == contender, target)
         else {
             let last = self.attempts.iter().rfind(|attempt| attempt.contender == contender);
-            return match last.map(|last| (&last.error, last.rtol, last.run.seconds)) {
-                Some((Ok(error), rtol, seconds)) => {
-                    format!("falls short: {error:.1e} at {rtol:.0e}, in {}", time(seconds))
+            return match last.map(|last| (&last.error, last.rtol, &last.run)) {
+                Some((_, rtol, run)) if run.is_stopped => {
+                    let (seconds, bound) = (time(run.seconds), ratio(run.seconds));
+                    format!("{rtol:.0e} | | stopped after {seconds} | | | | | | below {bound}")
+                }
+                Some((Ok(error), rtol, run)) => {
+                    format!("falls short: {error:.1e} at {rtol:.0e}, in {}", time(run.seconds))
                 }
                 Some((Err(cause), ..)) => format!("fails: {cause}"),
                 None => String::new(),
             };
         };
-        // ngspice's time is that of its whole process, so ours is too.
-        let ours = self
-            .attempts
-            .iter()
-            .map(|attempt| attempt.contender)
-            .find(|own| matches!(own, Contender::Tractable(_)));
-        let ratio = self
-            .fastest(|own| Some(own) == ours, target)
-            .filter(|_| !matches!(contender, Contender::Tractable(_)))
-            .map(|ours| {
-                let whole = (ours.run.seconds + ours.run.preparing) / run.seconds;
-                match contender {
-                    Contender::Ngspice => format!("{whole:.2}"),
-                    _ if ours.run.preparing > 0.0 => {
-                        format!("{:.2} ({whole:.2})", ours.run.seconds / run.seconds)
-                    }
-                    _ => format!("{whole:.2}"),
-                }
-            });
-        let whole = if run.preparing > 0.0 {
-            format!(" ({})", time(run.seconds + run.preparing))
-        } else {
-            String::new()
-        };
+        let whole =
+            if run.preparing > 0.0 { format!(" ({})", time(run.whole())) } else { String::new() };
         let rtol =
             if contender == Contender::Trapezoidal { String::new() } else { format!("{rtol:.0e}") };
         let counters = run
@@ -71,7 +65,7 @@ impl Race {
             "{rtol} | {error:.1e} | {}{whole} | {} | {counters} | {}",
             time(run.seconds),
             memory(run.memory),
-            ratio.unwrap_or_default()
+            ratio(run.seconds)
         )
     }
 

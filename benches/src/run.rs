@@ -29,6 +29,11 @@ pub enum Contender {
 }
 
 impl Contender {
+    /// Whether this is Tractable.
+    pub fn is_ours(self) -> bool {
+        matches!(self, Self::Tractable(_))
+    }
+
     /// What to install, if the contender is missing.
     pub fn missing(self) -> Option<&'static str> {
         match self {
@@ -66,8 +71,10 @@ impl std::fmt::Display for Contender {
 pub struct Run {
     /// The time from the model in memory to the outputs. Tractable's includes its analysis and start.
     pub seconds: f64,
-    /// Reading a netlist and finding its operating point, where that is not part of the time above.
+    /// Reading a netlist, where that is not part of the time above.
     pub preparing: f64,
+    /// Whether the run was stopped before its end.
+    pub is_stopped: bool,
     /// The peak memory.
     pub memory: Option<f64>,
     /// The steps, rejected steps, factorizations and solves, where they are known.
@@ -82,6 +89,11 @@ impl Run {
         Self { values, counters: counters.map(Some), ..Self::default() }
     }
 
+    /// The time with the preparation.
+    pub fn whole(&self) -> f64 {
+        self.seconds + self.preparing
+    }
+
     fn of_curves(curves: &[Vec<f64>], stats: Stats) -> Self {
         let count = curves.first().map_or(0, Vec::len);
         let rows = (0..count).flat_map(|k| curves.iter().map(move |curve| curve[k]));
@@ -91,8 +103,14 @@ impl Run {
         )
     }
 
-    /// Solves in this process, at a relative tolerance.
-    pub fn new(work: &Work, contender: Contender, rtol: f64) -> Result<Self> {
+    /// Solves in this process, at a relative tolerance. If IDA or diffsol is still at work after
+    /// `patience` seconds, the process prints a stopped run and ends.
+    pub fn new(
+        work: &Work,
+        contender: Contender,
+        rtol: f64,
+        patience: Option<f64>,
+    ) -> Result<Self> {
         let run = match (contender, work) {
             (Contender::Tractable(_), Work::Netlist(path)) => Self::of_circuit(path, rtol)?,
             (Contender::Trapezoidal, Work::Netlist(path)) => Self::of_trapezoidal(path)?,
@@ -101,6 +119,7 @@ impl Run {
                 let (problem, ida) =
                     (Problem::new(work)?, (contender == Contender::Ida).then(Ida::load).flatten());
                 forget_peak_memory();
+                patience.into_iter().for_each(Self::give_up_after);
                 let (run, seconds) = best_timed(|| match (contender, &ida) {
                     (Contender::Tractable(_), _) => Self::of_problem(&problem, rtol),
                     (_, Some(ida)) => ida.solve(&problem, rtol),
@@ -120,6 +139,15 @@ impl Run {
         Ok(Self { memory: peak_memory(std::process::id()), ..run })
     }
 
+    fn give_up_after(seconds: f64) {
+        std::thread::spawn(move || {
+            std::thread::sleep(std::time::Duration::from_secs_f64(seconds));
+            let run = Self { seconds, is_stopped: true, ..Self::default() };
+            println!("{}", serde_json::json!(run));
+            std::process::exit(0)
+        });
+    }
+
     fn of_problem(problem: &Problem, rtol: f64) -> Result<Self> {
         let mut options =
             Options::default().with_guess(&*problem.start).with_probes(&*problem.probes);
@@ -133,20 +161,19 @@ impl Run {
     fn of_circuit(path: &Path, rtol: f64) -> Result<Self> {
         let (circuit, reading) = timed(|| Circuit::from_file(path));
         let circuit = circuit?;
-        let (guess, resting) = timed(|| circuit.initial_guess());
         let names: Vec<_> = probes(&circuit).into_iter().map(|probe| probe.name).collect();
         let (outputs, stop) = (circuit.outputs(&names)?, stop_time(&circuit)?);
-        let mut options = circuit.options().with_guess(guess?).with_output(Output::Points(POINTS));
+        let mut options = circuit.options().with_output(Output::Points(POINTS));
         options.rtol = rtol;
         let (solution, seconds) = timed(move || {
-            let run = circuit.simulation(&circuit.analyze(), outputs, 0.0..=stop, &options)?;
+            let run = circuit.simulation(&circuit.analyze_for_start(), outputs, 0.0..=stop, &options)?;
             drop(circuit);
             run.solve()
         });
         let solution = solution?;
         Ok(Self {
             seconds,
-            preparing: reading + resting,
+            preparing: reading,
             ..Self::of_curves(&solution.curves, solution.stats)
         })
     }

@@ -76,6 +76,7 @@ pub fn solve(path: &Path, rtol: f64) -> Result<Run> {
     ]
     .map(count);
     Ok(Run {
+        is_stopped: false,
         seconds,
         preparing: 0.0,
         memory: memory?,

@@ -1,0 +1,72 @@
+//! All races in one table, each against its fastest peer.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use crate::race::Race;
+use crate::run::Contender;
+
+/// Tractable against the fastest peer, on one problem at one error.
+#[derive(Debug, Serialize)]
+struct Standing {
+    name: String,
+    target: f64,
+    peer: Contender,
+    /// On all threads, and on one.
+    ratios: Vec<f64>,
+    is_small: bool,
+}
+
+/// The standings of the races so far.
+#[derive(Debug, Default, Serialize)]
+pub struct Summary {
+    standings: Vec<Standing>,
+    /// The geometric mean of the small problems' ratios.
+    small_mean: Option<f64>,
+}
+
+impl Summary {
+    /// Adds a race's targets, where Tractable and a peer have both met them.
+    pub fn add(&mut self, race: &Race) {
+        for &target in &race.targets {
+            let Some(peer) = race.fastest(|own| !own.is_ours(), target) else { continue };
+            let ours = race.contenders().into_iter().filter(|own| own.is_ours());
+            let runs = ours.filter_map(|own| race.fastest(|other| other == own, target));
+            let ratios: Vec<_> = runs.map(|own| own.run.whole() / peer.run.seconds).collect();
+            if !ratios.is_empty() {
+                let (name, is_small) = (race.name.clone(), race.is_small());
+                self.standings.push(Standing {
+                    name,
+                    target,
+                    peer: peer.contender,
+                    ratios,
+                    is_small,
+                });
+            }
+        }
+        let small = self.standings.iter().filter(|standing| standing.is_small);
+        let logarithms: Vec<_> = small.map(|standing| standing.ratios[0].ln()).collect();
+        self.small_mean = (!logarithms.is_empty())
+            .then(|| (logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp());
+    }
+
+    /// Whether no race has had a peer.
+    pub fn is_empty(&self) -> bool {
+        self.standings.is_empty()
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        writeln!(f, "### Against the fastest peer\n\nA netlist's time is from the file.\n")?;
+        writeln!(f, "| problem | target | peer | ratio | on one thread |\n|{}", "---|".repeat(5))?;
+        for Standing { name, target, peer, ratios, .. } in &self.standings {
+            let (all, one) = (ratios[0], ratios[ratios.len() - 1]);
+            writeln!(f, "| {name} | {target:.1e} | {peer} | {all:.2} | {one:.2} |")?;
+        }
+        self.small_mean.map_or(Ok(()), |mean| {
+            writeln!(f, "\nThe small problems' geometric mean is {mean:.2}.")
+        })
+    }
+}
