@@ -111,7 +111,8 @@ fn reaction() -> Result<Vec<(&'static str, f64)>> {
         let problem = Problem::new(&Work::Reaction(side))?;
         let mut options = Options::default().with_guess(problem.start);
         options = options
-            .with_tolerances(1e-5, 1e-7)
+            .with_rtol(1e-5)
+            .with_atol(1e-7)
             .with_probes([Probe::new("u", [(0, 1.0)])])
             .with_output(Output::Points(101));
         let bytes = Arc::new(AtomicUsize::new(0));

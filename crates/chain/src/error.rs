@@ -2,6 +2,9 @@
 
 use tractable_model::ModelError;
 
+/// The largest order whose matrices are written out.
+pub(crate) const MOST_DENSE: usize = 2000;
+
 /// Why a chain cannot be computed. A singular system or a critical point is a result, not an error.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -13,6 +16,7 @@ pub enum ChainError {
     #[error(
         "the chain has not ended after {levels} levels at t = {t}: the index is higher, or the system is singular"
     )]
+    #[non_exhaustive]
     TooLong {
         /// The levels that were computed.
         levels: usize,
@@ -43,7 +47,7 @@ pub enum ChainError {
         /// The level.
         level: usize,
     },
-    /// An option or the interval makes no sense.
+    /// An option or the span makes no sense.
     #[error("{option} {requirement}")]
     Option {
         /// The option.
@@ -51,7 +55,24 @@ pub enum ChainError {
         /// What it must be.
         requirement: &'static str,
     },
+    /// The result would be dense matrices of too large an order.
+    #[error("{order} unknowns are too many for dense matrices, which take at most {most}")]
+    #[non_exhaustive]
+    TooLarge {
+        /// The system's order.
+        order: usize,
+        /// The largest that is taken.
+        most: usize,
+    },
     /// The observer stopped the work.
     #[error("the sweep was stopped")]
     Stopped,
+}
+
+impl ChainError {
+    /// Refuses an order that is too large for dense matrices.
+    #[doc(hidden)]
+    pub fn check_dense(order: usize) -> Result<(), Self> {
+        if order <= MOST_DENSE { Ok(()) } else { Err(Self::TooLarge { order, most: MOST_DENSE }) }
+    }
 }

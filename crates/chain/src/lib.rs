@@ -25,7 +25,7 @@ mod options;
 mod structure;
 mod varying;
 
-pub use constant::{Chain, Projectors, Reduction};
+pub use constant::{Chain, Projectors};
 pub use dense::{
     ChainLevel, PencilChain, PencilLevel, PencilRule, ProjectorChain, ProjectorChoice,
     ProjectorOptions, ProjectorRequest, Units,
@@ -34,4 +34,10 @@ pub use error::ChainError;
 pub use exchange::polynomial::PolynomialVector;
 pub use options::{Arithmetic, Backend, Options};
 pub use structure::{Culprits, Structure};
+pub use tractable_linalg as linalg;
+pub use tractable_model as model;
 pub use varying::{CriticalPoint, LocalChain, Splitting, Stretch, Sweep, SweepOptions};
+
+// For the other crates of this workspace, and no part of the interface.
+#[doc(hidden)]
+pub use constant::Reduction;

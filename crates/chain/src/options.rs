@@ -34,6 +34,7 @@ pub enum Backend {
     #[default]
     Automatic,
     /// Complete pivoting on a dense array.
+    /// Above 2,000 unknowns the sparse one is used all the same.
     Dense,
     /// Threshold pivoting in a fill-reducing order.
     Sparse,
@@ -70,6 +71,9 @@ impl Options {
     }
 
     pub(crate) fn is_dense(&self, order: usize) -> bool {
-        matches!((self.backend, order), (Backend::Dense, _) | (Backend::Automatic, ..=32))
+        matches!(
+            (self.backend, order),
+            (Backend::Dense, ..=crate::error::MOST_DENSE) | (Backend::Automatic, ..=32)
+        )
     }
 }

@@ -85,7 +85,8 @@ fn with_arguments(mut options: Options, arguments: &Simulate) -> Options {
     arguments
         .curves
         .apply(options)
-        .with_method(arguments.method.into(), arguments.formulation.into())
+        .with_method(arguments.method.into())
+        .with_formulation(arguments.formulation.into())
 }
 
 /// The simulation, and the report's sections on the model.

@@ -83,6 +83,7 @@ impl Decoupling {
     }
 
     /// The ordinary differential equation behind the decoupling.
+    #[doc(hidden)]
     pub fn reduction(&self) -> &Reduction {
         &self.reduction
     }
@@ -142,11 +143,12 @@ impl Decoupling {
 
     /// For `q = F u`, the highest derivative of each input on which the solution depends.
     ///
-    /// It is below the index, and 0 for an input that is not differentiated.
-    ///
-    /// # Panics
-    /// If `input_matrix` does not have a row for each equation.
+    /// It is below the index, and 0 for an input that is not differentiated. The list is empty
+    /// unless `input_matrix` has a row for each equation.
     pub fn input_orders(&self, input_matrix: &SparseMatrix) -> Vec<usize> {
+        if input_matrix.rows() != self.pencil.order() {
+            return Vec::new();
+        }
         let (rows, orders) = &*self.differentiated;
         let met = rows.multiply(&input_matrix.map(Tracked::from_f64));
         let order = |j| met.column(j).filter(|e| !e.1.is_negligible()).map(|e| orders[e.0]).max();
@@ -160,6 +162,7 @@ impl Decoupling {
     ///
     /// # Panics
     /// If `x` has the wrong length.
+    #[doc(hidden)]
     pub fn make_consistent(
         &self,
         x: &mut [f64],
@@ -242,7 +245,9 @@ impl<F: Fn(&[f64], &mut [f64])> Operator for Map<F> {
     }
 
     fn apply_into(&self, x: &[f64], y: &mut [f64]) {
-        assert_eq!((x.len(), y.len()), (self.0, self.0), "the lengths do not fit the operator");
+        if (x.len(), y.len()) != (self.0, self.0) {
+            return y.fill(f64::NAN);
+        }
         self.1(x, y);
     }
 }

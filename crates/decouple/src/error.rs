@@ -21,6 +21,7 @@ pub enum DecoupleError {
     Model(#[from] ModelError),
     /// A value of the guess is infinite or not a number.
     #[error("the guess for {unknown} is not finite")]
+    #[non_exhaustive]
     Guess {
         /// The unknown's name.
         unknown: String,
@@ -41,6 +42,7 @@ pub enum DecoupleError {
          ill-conditioned for double precision",
         equation + 1
     )]
+    #[non_exhaustive]
     Residual {
         /// The equation with the largest residual, from 0.
         equation: usize,
@@ -69,6 +71,7 @@ pub enum DecoupleError {
          none with these initial values; if there is, a better guess will help",
         constraint(std::slice::from_ref(equation), *derivative)
     )]
+    #[non_exhaustive]
     NotFound {
         /// The name of the equation with the largest residual.
         equation: String,
@@ -82,6 +85,7 @@ pub enum DecoupleError {
         "no consistent value was found: the equations drive {unknown} towards infinity. Start at \
          another time, or from other initial values"
     )]
+    #[non_exhaustive]
     Unbounded {
         /// The unknown's name.
         unknown: String,

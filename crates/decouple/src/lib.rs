@@ -26,11 +26,11 @@ mod general;
 mod linear;
 mod start;
 
-pub use constant::{Decoupling, Workspace};
+pub use constant::Decoupling;
 pub use error::{Contradiction, DecoupleError};
 pub use general::{
-    CanonicalProjector, ConsistentPoint, DerivativeArray, SolutionSpace, StartOptions,
-    consistent_point, consistent_restart, generic_chain,
+    CanonicalProjector, ConsistentPoint, StartOptions, consistent_point, consistent_restart,
+    generic_chain,
 };
 pub use linear::{
     AlgebraicPart, CanonicalForm, ConditionFault, Constraints, Coupling, ImplicitBlocks,
@@ -38,3 +38,13 @@ pub use linear::{
     StateSpace, source_derivatives,
 };
 pub use start::{ConsistentStart, initialize};
+pub use tractable_chain as chain;
+pub use tractable_linalg as linalg;
+pub use tractable_model as model;
+
+// For the other crates of this workspace, and no part of the interface.
+#[doc(hidden)]
+pub use {
+    constant::Workspace,
+    general::{DerivativeArray, SolutionSpace},
+};

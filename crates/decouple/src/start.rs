@@ -50,6 +50,11 @@ impl Decoupling {
         t: f64,
         guess: &[f64],
     ) -> Result<ConsistentStart, DecoupleError> {
+        if !t.is_finite() {
+            return Err(
+                ModelError::Option { option: "the time", requirement: "must be finite" }.into()
+            );
+        }
         let expected = self.pencil().order();
         for (items, found) in [("unknowns", system.order()), ("guessed values", guess.len())] {
             if found != expected {

@@ -163,7 +163,7 @@ fn parse(lines: &mut Lines, bytes: usize) -> Result<SparseMatrix, String> {
     if lines.next_data().is_some() {
         return Err(TOO_MANY.into());
     }
-    let matrix = SparseMatrix::from_triplets(rows, columns, &entries.triplets);
+    let matrix = SparseMatrix::summed(rows, columns, &entries.triplets);
     if let Some((i, j, _)) = matrix.triplets().find(|entry| !entry.2.is_finite()) {
         return Err(format!("the values given for entry ({}, {}) sum to infinity", i + 1, j + 1));
     }

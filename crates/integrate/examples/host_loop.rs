@@ -35,9 +35,9 @@ impl Dae for Rectifier {
     fn jacobian_patterns(&self) -> Jacobians {
         let places = [(0, 0), (1, 0), (2, 0), (0, 1), (1, 1), (0, 2)].map(|(i, j)| (i, j, 0.0));
         Jacobians::new(
-            SparseMatrix::from_triplets(3, 1, &[(1, 0, 0.0)]),
-            SparseMatrix::from_triplets(1, 3, &[(0, 1, 0.0)]),
-            SparseMatrix::from_triplets(3, 3, &places),
+            SparseMatrix::from_triplets(3, 1, &[(1, 0, 0.0)]).expect("the places fit"),
+            SparseMatrix::from_triplets(1, 3, &[(0, 1, 0.0)]).expect("the places fit"),
+            SparseMatrix::from_triplets(3, 3, &places).expect("the places fit"),
         )
     }
 

@@ -7,7 +7,7 @@ use tractable_chain::Chain;
 use tractable_decouple::{Decoupling, StartOptions, consistent_point};
 use tractable_model::{Dae, Equations, Input, LinearSystem, Names, Probe};
 
-use crate::options::{TINY, require};
+use crate::options::{MOST_HELD, TINY, require};
 use crate::stepper::resolution;
 use crate::{
     Choice, IntegrateError, Integrator, Interrupted, LinearStepper, Method, Options, Output,
@@ -257,8 +257,14 @@ impl Simulation {
     /// Integrates, and keeps all rows.
     ///
     /// # Errors
-    /// If the integration cannot go on. The error holds the rows up to there.
+    /// If they would take more than 4 GB, or the integration cannot go on. The error holds the rows up to there.
     pub fn solve(mut self) -> Result<Solution, Interrupted> {
+        let held = self.output.count(&self.span) * (1 + self.names.len()) as f64;
+        require(
+            held <= MOST_HELD,
+            "the solution",
+            "would take more than 4 GB: choose fewer probes or times, or stream its rows",
+        )?;
         let names = std::mem::take(&mut self.names);
         let (mut times, mut curves) = (Vec::new(), vec![Vec::new(); names.len()]);
         let outcome = self.drive(&mut |t, values: &[f64]| {
@@ -300,5 +306,20 @@ impl Simulation {
             }
         }
         Ok(ControlFlow::Continue(()))
+    }
+}
+
+impl std::fmt::Debug for Simulation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Simulation")
+            .field("span", &self.span)
+            .field("choice", &self.choice())
+            .finish_non_exhaustive()
+    }
+}
+
+impl std::fmt::Debug for Model {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Model").finish_non_exhaustive()
     }
 }

@@ -42,6 +42,7 @@ pub enum IntegrateError {
         "the error in {unknown} does not fall with the step at t = {t:e}, so rounding outweighs \
          the tolerance: loosen the absolute tolerance"
     )]
+    #[non_exhaustive]
     Stalled {
         /// The name of the unknown with the largest error.
         unknown: String,
@@ -53,6 +54,7 @@ pub enum IntegrateError {
         "{steps} steps reached only t = {t:e}, since {unknown} changes within {step:.1e}: shorten \
          the time span, damp that oscillation, or allow more steps"
     )]
+    #[non_exhaustive]
     TooManySteps {
         /// The steps taken.
         steps: usize,
@@ -103,6 +105,7 @@ pub enum IntegrateError {
          for a jump in the equations that is not declared, or for a wrong Jacobian",
         listed(unknowns)
     )]
+    #[non_exhaustive]
     Divergence {
         /// The time.
         t: f64,
@@ -124,6 +127,7 @@ pub enum IntegrateError {
          stop before it",
         after_switch(source)
     )]
+    #[non_exhaustive]
     Restart {
         /// The time.
         t: f64,
@@ -132,6 +136,7 @@ pub enum IntegrateError {
     },
     /// The matrix of a step cannot be factored, whatever the step's length.
     #[error("the step from t = {t:e} cannot be solved")]
+    #[non_exhaustive]
     Factor {
         /// The time.
         t: f64,

@@ -48,7 +48,9 @@ pub fn fundamental_matrices(
     options: &Options,
 ) -> Result<Vec<FundamentalMatrix>, IntegrateError> {
     require(system.form().linear, "a fundamental matrix", "needs a linear system")?;
+    tractable_chain::ChainError::check_dense(system.order()).map_err(DecoupleError::from)?;
     let (order, end) = (system.order(), times.last().copied().unwrap_or(start));
+    require(end != start || times.iter().all(|&t| t == start), "the times", "must be in order")?;
     let homogeneous =
         system.linearize_along(|_| vec![Symbol::from(0.0); order]).map_err(DecoupleError::from)?;
     let (homogeneous, origin) = (Arc::new(homogeneous), DenseMatrix::zeros(order, 0));

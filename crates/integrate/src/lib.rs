@@ -40,3 +40,7 @@ pub use linear::LinearStepper;
 pub use options::{Options, Output};
 pub use solution::{Interrupted, Solution};
 pub use stepper::{Checkpoint, Stats, Stepper, Stop};
+pub use tractable_chain as chain;
+pub use tractable_decouple as decouple;
+pub use tractable_linalg as linalg;
+pub use tractable_model as model;

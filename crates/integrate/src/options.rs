@@ -14,6 +14,10 @@ pub(crate) const SMALL: f64 = 1e-3;
 /// passes to unknowns in other units: a microampere in a coil may become volts.
 pub(crate) const TINY: f64 = 1e-6;
 
+/// The most output times, and the most numbers that are held at once.
+const MOST_OUTPUTS: f64 = 1e9 + 2.0;
+pub(crate) const MOST_HELD: f64 = 5e8;
+
 /// What to integrate, and how accurately.
 ///
 /// Each step keeps its estimated error in an unknown `x` below `atol + rtol |x|`. That holds for
@@ -94,9 +98,14 @@ impl Default for Options {
 }
 
 impl Options {
-    /// These options with both tolerances set.
-    pub fn with_tolerances(self, rtol: f64, atol: f64) -> Self {
-        Self { rtol, atol: Some(atol), ..self }
+    /// These options with a relative tolerance.
+    pub fn with_rtol(self, rtol: f64) -> Self {
+        Self { rtol, ..self }
+    }
+
+    /// These options with an absolute tolerance.
+    pub fn with_atol(self, atol: f64) -> Self {
+        Self { atol: Some(atol), ..self }
     }
 
     /// These options with a guess for the start.
@@ -109,9 +118,14 @@ impl Options {
         Self { fixed: fixed.into(), ..self }
     }
 
-    /// These options with a chosen method and formulation.
-    pub fn with_method(self, method: Method, formulation: Formulation) -> Self {
-        Self { method, formulation, ..self }
+    /// These options with a chosen method.
+    pub fn with_method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// These options with a chosen formulation.
+    pub fn with_formulation(self, formulation: Formulation) -> Self {
+        Self { formulation, ..self }
     }
 
     /// These options with chosen outputs.
@@ -158,12 +172,13 @@ impl Options {
             "the time span",
             "must be finite and not empty",
         )?;
+        require(order > 0, "the system", "must have an unknown")?;
         require((1e-14..1.0).contains(&self.rtol), "rtol", "must be at least 1e-14 and below 1")?;
         let mut atols = self.atol.iter().chain(self.atols.iter().flatten());
         require(
-            atols.all(|atol| *atol >= 0.0 && atol.is_finite()),
+            atols.all(|atol| *atol > 0.0 && atol.is_finite()),
             "atol",
-            "must be finite and not negative",
+            "must be positive and finite",
         )?;
         require(
             self.atols.as_ref().is_none_or(|all| all.len() == order),
@@ -181,6 +196,11 @@ impl Options {
             }
             _ => {}
         }
+        require(
+            self.output.count(span) <= MOST_OUTPUTS,
+            "the output times",
+            "must be at most 1e9",
+        )?;
         let is_within =
             |t: &f64| (t - span.start()) * length >= 0.0 && (span.end() - t) * length >= 0.0;
         match &self.output {
@@ -205,14 +225,28 @@ impl Output {
     /// All the times on `span`.
     ///
     /// # Errors
-    /// If they do not fit it.
+    /// If they do not fit it, or would take more than 4 GB.
     pub fn times(&self, span: &RangeInclusive<f64>) -> Result<Vec<f64>, IntegrateError> {
-        Options::default().with_output(self.clone()).validate(span, 0)?;
+        Options::default().with_output(self.clone()).validate(span, 1)?;
+        require(self.count(span) <= MOST_HELD, "a list of output times", "must take at most 4 GB")?;
         Ok((0..).map_while(|k| self.time(k, span)).collect())
     }
 
+    /// About how many times there are. A step that makes no sense gives none.
+    pub(crate) fn count(&self, span: &RangeInclusive<f64>) -> f64 {
+        match *self {
+            Self::Points(count) => count as f64,
+            Self::Every { first, step } if step > 0.0 && first.is_finite() => {
+                (span.end() - first).abs() / step + 1.0
+            }
+            Self::Every { .. } => 0.0,
+            Self::Times(ref times) => times.len() as f64,
+        }
+    }
+
     /// Output time number `k`, unless they have run out.
-    pub(crate) fn time(&self, k: usize, span: &RangeInclusive<f64>) -> Option<f64> {
+    #[doc(hidden)]
+    pub fn time(&self, k: usize, span: &RangeInclusive<f64>) -> Option<f64> {
         let length = span.end() - span.start();
         match *self {
             Self::Points(count) if k + 1 == count => Some(*span.end()),

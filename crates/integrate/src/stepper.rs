@@ -4,8 +4,14 @@ use tractable_linalg::Patch;
 
 use crate::{Choice, IntegrateError, Warning};
 
-/// An integration in progress, which advances one step at a time.
-pub trait Stepper: Send {
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for crate::Integrator {}
+    impl Sealed for crate::LinearStepper {}
+}
+
+/// An integration in progress, which advances one step at a time. Only this crate implements it.
+pub trait Stepper: Send + sealed::Sealed {
     /// Takes one step and says where it ended. At the end of the span it does nothing.
     ///
     /// # Errors
@@ -18,17 +24,14 @@ pub trait Stepper: Send {
     /// The unknowns at the time reached, as limits from the right.
     fn state(&self) -> &[f64];
 
-    /// Writes the values of the listed `unknowns` at a time within the last step.
-    ///
-    /// # Panics
-    /// If `values` is not as long as `unknowns`, or there is no such unknown.
+    /// Writes the values of the listed `unknowns` at a time within the last step. A time before or after
+    /// it gets the nearer end. All are NaN if `values` is not as long as `unknowns`, there is no such
+    /// unknown, or the time is NaN.
     fn interpolate_into(&mut self, t: f64, unknowns: &[usize], values: &mut [f64]);
 
     /// The listed `unknowns` on the last step, which began at `start`, as a polynomial to keep.
     /// Where they jump at its end, it holds the values before the jump.
-    ///
-    /// # Panics
-    /// If there is no such unknown.
+    #[doc(hidden)]
     fn last_step(&mut self, start: f64, unknowns: &[usize]) -> Patch {
         let points = match self.choice().method {
             crate::Method::Radau { stages } => stages + 1,
@@ -132,6 +135,11 @@ pub struct Stats {
     pub factorizations: usize,
     /// Linear solves.
     pub solves: usize,
+}
+
+/// Whether an interpolation's arguments make sense for a system of this order.
+pub(crate) fn can_interpolate(t: f64, unknowns: &[usize], values: &[f64], order: usize) -> bool {
+    !t.is_nan() && unknowns.len() == values.len() && unknowns.iter().all(|&j| j < order)
 }
 
 /// The distance within which two times are the same but for rounding.

@@ -2,6 +2,7 @@
 
 use std::ops::{Add, Index, IndexMut, Mul, Sub};
 
+use crate::scalar::undefined;
 use crate::{Operator, Scalar, SparseMatrix};
 
 /// A dense matrix, indexed by `(row, column)`.
@@ -29,16 +30,6 @@ impl<T: Copy> DenseMatrix<T> {
         Self { rows, columns, values }
     }
 
-    /// A matrix that is given row by row.
-    ///
-    /// # Panics
-    /// If the rows differ in length.
-    pub fn from_rows(rows: &[impl AsRef<[T]>]) -> Self {
-        let columns = rows.first().map_or(0, |row| row.as_ref().len());
-        assert!(rows.iter().all(|row| row.as_ref().len() == columns), "rows differ in length");
-        Self::from_fn(rows.len(), columns, |i, j| rows[i].as_ref()[j])
-    }
-
     /// The number of rows.
     #[inline]
     pub fn rows(&self) -> usize {
@@ -61,6 +52,11 @@ impl<T: Copy> DenseMatrix<T> {
         &mut self.values
     }
 
+    /// One entry, if it lies within the matrix.
+    pub fn get(&self, row: usize, column: usize) -> Option<T> {
+        (row < self.rows && column < self.columns).then(|| self[(row, column)])
+    }
+
     /// One column.
     #[inline]
     pub fn column(&self, column: usize) -> &[T] {
@@ -80,9 +76,7 @@ impl<T: Copy> DenseMatrix<T> {
     }
 
     /// A copy of these rows and columns.
-    ///
-    /// # Panics
-    /// If they reach beyond the matrix.
+    #[doc(hidden)]
     pub fn block(&self, rows: std::ops::Range<usize>, columns: std::ops::Range<usize>) -> Self {
         Self::from_fn(rows.len(), columns.len(), |i, j| self[(rows.start + i, columns.start + j)])
     }
@@ -91,18 +85,32 @@ impl<T: Copy> DenseMatrix<T> {
     pub fn transpose(&self) -> Self {
         Self::from_fn(self.columns, self.rows, |i, j| self[(j, i)])
     }
-
-    fn zip_with(&self, other: &Self, f: impl Fn(T, T) -> T) -> Self {
-        assert_eq!((self.rows, self.columns), (other.rows, other.columns), "the shapes differ");
-        let values = self.values.iter().zip(&other.values).map(|(&a, &b)| f(a, b)).collect();
-        Self { values, ..*self }
-    }
 }
 
 impl<T: Scalar> DenseMatrix<T> {
     /// A matrix of zeros.
     pub fn zeros(rows: usize, columns: usize) -> Self {
         Self { rows, columns, values: vec![T::zero(); rows * columns] }
+    }
+
+    /// A matrix that is given row by row. What a short row lacks is NaN.
+    pub fn from_rows(rows: &[impl AsRef<[T]>]) -> Self {
+        let columns = rows.iter().map(|row| row.as_ref().len()).max().unwrap_or(0);
+        Self::from_fn(rows.len(), columns, |i, j| {
+            rows[i].as_ref().get(j).copied().unwrap_or_else(undefined)
+        })
+    }
+
+    pub(crate) fn undefined(rows: usize, columns: usize) -> Self {
+        Self { rows, columns, values: vec![undefined(); rows * columns] }
+    }
+
+    fn zip_with(&self, other: &Self, f: impl Fn(T, T) -> T) -> Self {
+        if (self.rows, self.columns) != (other.rows, other.columns) {
+            return Self::undefined(self.rows.max(other.rows), self.columns.max(other.columns));
+        }
+        let values = self.values.iter().zip(&other.values).map(|(&a, &b)| f(a, b)).collect();
+        Self { values, ..*self }
     }
 
     /// The identity matrix.
@@ -183,7 +191,9 @@ impl<T: Scalar> Mul for &DenseMatrix<T> {
     type Output = DenseMatrix<T>;
 
     fn mul(self, other: Self) -> DenseMatrix<T> {
-        assert_eq!(self.columns, other.rows, "the shapes do not fit");
+        if self.columns != other.rows {
+            return DenseMatrix::undefined(self.rows, other.columns);
+        }
         let mut product = DenseMatrix::zeros(self.rows, other.columns);
         for j in 0..other.columns {
             self.accumulate(other.column(j), product.column_mut(j));
@@ -211,7 +221,9 @@ impl Operator for DenseMatrix {
     }
 
     fn apply_into(&self, x: &[f64], y: &mut [f64]) {
-        assert_eq!((y.len(), x.len()), (self.rows, self.columns), "the lengths do not fit");
+        if (y.len(), x.len()) != (self.rows, self.columns) {
+            return y.fill(f64::NAN);
+        }
         y.fill(0.0);
         self.accumulate(x, y);
     }

@@ -12,6 +12,7 @@ impl DenseMatrix {
     ///
     /// # Panics
     /// If the matrix is not square.
+    #[doc(hidden)]
     pub fn balancing(&self) -> Vec<f64> {
         assert_eq!(self.rows(), self.columns(), "the matrix is not square");
         let mut scales = vec![1.0; self.rows()];
@@ -44,6 +45,7 @@ impl DenseMatrix {
     /// let values = DenseMatrix::from_rows(&[[0.0, 1.0], [-4.0, 0.0]]).eigenvalues().unwrap();
     /// assert!((values[0].im.abs() - 2.0).abs() < 1e-14);
     /// ```
+    #[doc(hidden)]
     pub fn eigenvalues(&self) -> Option<Vec<Complex64>> {
         let (unit, size) = self.normalized()?;
         let values = if size > 0.0 { view(&unit).eigenvalues().ok()? } else { Vec::new() };
@@ -52,6 +54,7 @@ impl DenseMatrix {
     }
 
     /// The eigenvalues of a matrix that is not zero, and their vectors as columns.
+    #[doc(hidden)]
     pub fn eigenvectors(&self) -> Option<(Vec<Complex64>, DenseMatrix<Complex64>)> {
         let (unit, size) = self.normalized().filter(|pair| pair.1 > 0.0)?;
         let eigen = view(&unit).eigen().ok()?;
@@ -61,6 +64,7 @@ impl DenseMatrix {
 
     /// `self⁻¹ right` by blocks, which is far faster than a solve for each of many columns. None if
     /// the shapes do not fit, or the result is not finite.
+    #[doc(hidden)]
     pub fn solve_all(&self, right: &Self) -> Option<Self> {
         use faer::linalg::solvers::Solve;
         let order = Some(self.rows()).filter(|&n| n == self.columns() && n == right.rows())?;

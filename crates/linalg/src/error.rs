@@ -1,4 +1,9 @@
-//! Why a factorization fails.
+//! Why a matrix cannot be built or factored.
+
+/// Why some data are no sparse matrix. It displays the cause.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct ShapeError(pub(crate) String);
 
 /// Why a matrix could not be factored.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

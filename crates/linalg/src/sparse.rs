@@ -2,7 +2,8 @@
 
 use sprs::CsMatI;
 
-use crate::{DenseMatrix, Operator, Scalar};
+use crate::scalar::undefined;
+use crate::{DenseMatrix, Operator, Scalar, ShapeError};
 
 /// A sparse matrix in compressed columns, with sorted 32-bit row indices.
 ///
@@ -11,8 +12,9 @@ use crate::{DenseMatrix, Operator, Scalar};
 /// ```
 /// use tractable_linalg::{Operator, SparseMatrix};
 ///
-/// let a = SparseMatrix::from_triplets(2, 2, &[(0, 0, 1.0), (1, 0, 2.0), (1, 0, 3.0)]);
+/// let a = SparseMatrix::from_triplets(2, 2, &[(0, 0, 1.0), (1, 0, 2.0), (1, 0, 3.0)])?;
 /// assert_eq!(a.apply(&[2.0, 7.0]), [2.0, 10.0]);
+/// # Ok::<(), tractable_linalg::ShapeError>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct SparseMatrix<T = f64> {
@@ -22,27 +24,47 @@ pub struct SparseMatrix<T = f64> {
 impl<T: Copy> SparseMatrix<T> {
     /// Takes over compressed columns: column `j` is `starts[j]..starts[j + 1]` of the others.
     ///
-    /// # Panics
+    /// # Errors
     /// If the arrays do not fit each other, or a column's indices do not rise within `0..rows`.
     pub fn from_compressed(
         rows: usize,
         starts: Vec<usize>,
         indices: Vec<u32>,
         values: Vec<T>,
+    ) -> Result<Self, ShapeError> {
+        let columns = starts.len().saturating_sub(1);
+        check_size(rows, columns)?;
+        if starts.first() != Some(&0)
+            || indices.len() != values.len()
+            || starts[columns] != values.len()
+            || !starts.is_sorted()
+        {
+            return Err(ShapeError(
+                "the starts must rise from 0 to the number of indices and of values".into(),
+            ));
+        }
+        let storage = CsMatI::try_new_csc((rows, columns), starts, indices, values);
+        storage.map(|storage| Self { storage }).map_err(|_| {
+            ShapeError(format!("each column's indices must rise, and stay below {rows}"))
+        })
+    }
+
+    pub(crate) fn compressed(
+        rows: usize,
+        starts: Vec<usize>,
+        indices: Vec<u32>,
+        values: Vec<T>,
     ) -> Self {
-        assert_eq!(starts.first(), Some(&0), "the first column starts at 0");
         Self { storage: CsMatI::new_csc((rows, starts.len() - 1), starts, indices, values) }
     }
 
     /// A matrix without entries.
     pub fn zeros(rows: usize, columns: usize) -> Self {
-        Self::from_compressed(rows, vec![0; columns + 1], Vec::new(), Vec::new())
+        Self::compressed(rows, vec![0; columns + 1], Vec::new(), Vec::new())
     }
 
     /// Builds a matrix from each column's `(row, value)` entries, given in rising order of rows.
-    ///
-    /// # Panics
-    /// If a column's rows do not rise within `0..rows`.
+    #[doc(hidden)]
     pub fn from_columns<C>(rows: usize, columns: impl IntoIterator<Item = C>) -> Self
     where
         C: IntoIterator<Item = (usize, T)>,
@@ -55,7 +77,7 @@ impl<T: Copy> SparseMatrix<T> {
             }
             starts.push(indices.len());
         }
-        Self::from_compressed(rows, starts, indices, values)
+        Self::compressed(rows, starts, indices, values)
     }
 
     /// The number of rows.
@@ -109,7 +131,9 @@ impl<T: Copy> SparseMatrix<T> {
 
     /// Where an entry stands among the stored ones, if it is stored.
     pub fn position(&self, row: usize, column: usize) -> Option<usize> {
-        self.storage.nnz_index(row, column).map(|place| place.0)
+        let (starts, row) =
+            (self.starts().get(column..)?.first_chunk::<2>()?, u32::try_from(row).ok()?);
+        Some(starts[0] + self.indices()[starts[0]..starts[1]].binary_search(&row).ok()?)
     }
 
     /// All `(row, column, value)` entries, column after column.
@@ -134,16 +158,32 @@ impl<T: Copy> SparseMatrix<T> {
             }
             starts.push(indices.len());
         }
-        SparseMatrix::from_compressed(self.rows(), starts, indices, values)
+        SparseMatrix::compressed(self.rows(), starts, indices, values)
     }
 }
 
 impl<T: Scalar> SparseMatrix<T> {
     /// Sums `(row, column, value)` entries, given in any order.
     ///
-    /// # Panics
-    /// If an entry lies outside the matrix.
-    pub fn from_triplets(rows: usize, columns: usize, triplets: &[(usize, usize, T)]) -> Self {
+    /// # Errors
+    /// If an entry lies outside the matrix, or that has 2³² rows or columns.
+    pub fn from_triplets(
+        rows: usize,
+        columns: usize,
+        triplets: &[(usize, usize, T)],
+    ) -> Result<Self, ShapeError> {
+        check_size(rows, columns)?;
+        match triplets.iter().find(|entry| entry.0 >= rows || entry.1 >= columns) {
+            Some((i, j, _)) => Err(ShapeError(format!(
+                "entry ({i}, {j}) lies outside a matrix of {rows} by {columns}"
+            ))),
+            None => Ok(Self::summed(rows, columns, triplets)),
+        }
+    }
+
+    /// The same for entries that are known to fit.
+    #[doc(hidden)]
+    pub fn summed(rows: usize, columns: usize, triplets: &[(usize, usize, T)]) -> Self {
         Self::assemble(rows, columns, |add| triplets.iter().for_each(|&(i, j, v)| add(i, j, v)))
     }
 
@@ -151,9 +191,7 @@ impl<T: Scalar> SparseMatrix<T> {
     ///
     /// `stamps` is called twice, for the pattern and for the values, and must do the same both
     /// times. In return, no list of triplets is held.
-    ///
-    /// # Panics
-    /// If an entry lies outside the matrix.
+    #[doc(hidden)]
     pub fn assemble(
         rows: usize,
         columns: usize,
@@ -171,15 +209,20 @@ impl<T: Scalar> SparseMatrix<T> {
             let entry = &mut values[starts[j] + offset.expect("the stamps repeat themselves")];
             *entry = *entry + value;
         });
-        Self::from_compressed(rows, starts, indices, values)
+        Self::compressed(rows, starts, indices, values)
     }
 
-    /// The non-zero entries of a matrix that is given row by row.
-    ///
-    /// # Panics
-    /// If the rows differ in length.
+    /// The non-zero entries of a matrix that is given row by row. What a short row lacks is NaN.
     pub fn from_rows(rows: &[impl AsRef<[T]>]) -> Self {
         Self::from(&DenseMatrix::from_rows(rows))
+    }
+
+    /// A matrix with NaN in every row and column.
+    fn undefined(rows: usize, columns: usize) -> Self {
+        let count = if rows.min(columns) == 0 { 0 } else { rows.max(columns) };
+        Self::assemble(rows, columns, |add| {
+            (0..count).for_each(|k| add(k % rows, k % columns, undefined()))
+        })
     }
 
     /// The identity matrix.
@@ -187,9 +230,9 @@ impl<T: Scalar> SparseMatrix<T> {
         Self::from_columns(order, (0..order).map(|j| [(j, T::one())]))
     }
 
-    /// One entry, stored or not.
+    /// One entry. It is zero unless it is stored.
     pub fn get(&self, row: usize, column: usize) -> T {
-        self.storage.get(row, column).copied().unwrap_or_else(T::zero)
+        self.position(row, column).map_or_else(T::zero, |place| self.values()[place])
     }
 
     /// The transposed matrix.
@@ -205,15 +248,17 @@ impl<T: Scalar> SparseMatrix<T> {
         }
         starts.rotate_right(1);
         starts[0] = 0;
-        Self::from_compressed(self.columns(), starts, indices, values)
+        Self::compressed(self.columns(), starts, indices, values)
     }
 
     /// `self + factor * other`, on the union of both patterns whatever the values.
-    ///
-    /// # Panics
-    /// If the shapes differ.
     pub fn add_scaled(&self, factor: T, other: &Self) -> Self {
-        assert_eq!(self.storage.shape(), other.storage.shape(), "the shapes differ");
+        if self.storage.shape() != other.storage.shape() {
+            return Self::undefined(
+                self.rows().max(other.rows()),
+                self.columns().max(other.columns()),
+            );
+        }
         let merged = |j| {
             let (mut a, mut b) = (self.column(j).peekable(), other.column(j).peekable());
             std::iter::from_fn(move || {
@@ -227,11 +272,10 @@ impl<T: Scalar> SparseMatrix<T> {
     }
 
     /// The product `self * other`.
-    ///
-    /// # Panics
-    /// If the shapes do not fit.
     pub fn multiply(&self, other: &Self) -> Self {
-        assert_eq!(self.columns(), other.rows(), "the shapes do not fit");
+        if self.columns() != other.rows() {
+            return Self::undefined(self.rows(), other.columns());
+        }
         let (mut starts, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
         let mut sums: Vec<Option<T>> = vec![None; self.rows()];
         for j in 0..other.columns() {
@@ -251,15 +295,14 @@ impl<T: Scalar> SparseMatrix<T> {
             values.extend(rows.iter().filter_map(|&i| sums[i as usize].take()));
             starts.push(indices.len());
         }
-        Self::from_compressed(self.rows(), starts, indices, values)
+        Self::compressed(self.rows(), starts, indices, values)
     }
 
     /// Adds `factor * self * x` to `y`.
-    ///
-    /// # Panics
-    /// If a length does not fit the matrix.
     pub fn apply_add(&self, factor: T, x: &[T], y: &mut [T]) {
-        assert_eq!((y.len(), x.len()), self.storage.shape(), "the lengths do not fit the matrix");
+        if (y.len(), x.len()) != self.storage.shape() {
+            return y.fill(undefined());
+        }
         for (j, &x) in x.iter().enumerate().filter(|(_, x)| !x.is_zero()) {
             let weight = factor * x;
             self.column(j).for_each(|(i, value)| y[i] = y[i] + value * weight);
@@ -269,6 +312,7 @@ impl<T: Scalar> SparseMatrix<T> {
 
 impl SparseMatrix {
     /// The geometric mean of the sizes of the non-zero entries; 1 without any.
+    #[doc(hidden)]
     pub fn typical_entry(&self) -> f64 {
         let logs =
             self.values().iter().filter(|&&value| value != 0.0).map(|value| value.abs().ln());
@@ -290,6 +334,12 @@ impl Operator for SparseMatrix {
         y.fill(0.0);
         self.apply_add(1.0, x, y);
     }
+}
+
+fn check_size(rows: usize, columns: usize) -> Result<(), ShapeError> {
+    let fits = rows.max(columns) < u32::MAX as usize;
+    fits.then_some(())
+        .ok_or_else(|| ShapeError(format!("{rows} by {columns} is too large for 32-bit indices")))
 }
 
 #[inline]

@@ -10,10 +10,7 @@ pub trait Operator {
     /// The length of an argument.
     fn columns(&self) -> usize;
 
-    /// Overwrites `y` with the image of `x`.
-    ///
-    /// # Panics
-    /// If a length does not fit the operator's shape.
+    /// Overwrites `y` with the image of `x`, or with NaN if a length does not fit.
     fn apply_into(&self, x: &[f64], y: &mut [f64]);
 
     /// The image of `x`, in a new vector.
@@ -47,10 +44,8 @@ pub trait Solve: Send + Sync {
     /// The order of `A`.
     fn order(&self) -> usize;
 
-    /// Overwrites `x` with `A⁻¹ x`. `scratch` grows as needed and its content means nothing.
-    ///
-    /// # Panics
-    /// If `x` is not as long as the order.
+    /// Overwrites `x` with `A⁻¹ x`, or with NaN if its length is not the order.
+    /// `scratch` grows as needed and its content means nothing.
     fn solve_in_place(&self, x: &mut [f64], scratch: &mut Vec<f64>);
 
     /// Overwrites `x` with `A⁻ᵀ x`, like [`solve_in_place`](Self::solve_in_place).
@@ -69,7 +64,7 @@ pub trait Refactor: Solve {
     /// Replaces the factors by those of `matrix`, which mostly has the last one's pattern.
     ///
     /// # Errors
-    /// As [`Factor::factor`]. The factors must then not solve until they have been renewed.
+    /// As [`Factor::factor`]. The factors mean nothing until they have been renewed.
     fn refactor(&mut self, matrix: &SparseMatrix) -> Result<(), FactorError>;
 
     /// Whether the determinant is positive, if that is known. Default: it is not.

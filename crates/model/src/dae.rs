@@ -16,7 +16,7 @@ use crate::ModelError;
 /// [`time_slopes_into`](Self::time_slopes_into), and anything beyond needs Taylor series. A job that
 /// needs more than the system gives fails with [`ModelError::Derivatives`].
 ///
-/// Where the system is undefined, a method writes NaN.
+/// Where the system is undefined, or a length does not fit it, a method writes NaN.
 ///
 /// ```
 /// use tractable_linalg::SparseMatrix;
@@ -274,6 +274,7 @@ impl<T: Copy> Jacobians<T> {
     ///
     /// # Errors
     /// If they are not.
+    #[doc(hidden)]
     pub fn check_shapes(&self) -> Result<(), ModelError> {
         let (order, charges) = (self.by_unknowns.columns(), self.of_charges.rows());
         crate::error::check_shape("the matrix B", &self.by_unknowns, (order, order))?;
@@ -284,6 +285,7 @@ impl<T: Copy> Jacobians<T> {
 
 impl Jacobians {
     /// These values, each with the size of the terms that formed it from the same place in `sizes`.
+    #[doc(hidden)]
     pub fn with_sizes(&self, sizes: &Self) -> Jacobians<Tracked> {
         let mut sizes = sizes.values();
         self.map(|value| Tracked::with_size(value, sizes.next().unwrap_or(0.0)))
@@ -304,6 +306,7 @@ pub struct Form {
     pub constant_by_unknowns: bool,
     /// Up to index 2, the pencil `λAD + B` at a point has the system's ranks, even where the leading
     /// term is not properly stated. That is so for a circuit. It matters only without series.
+    #[doc(hidden)]
     pub has_faithful_pencil: bool,
 }
 

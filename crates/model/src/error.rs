@@ -4,6 +4,14 @@
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ModelError {
+    /// An argument makes no sense.
+    #[error("{option} {requirement}")]
+    Option {
+        /// The argument.
+        option: &'static str,
+        /// What it must be.
+        requirement: &'static str,
+    },
     /// A matrix has the wrong shape.
     #[error("{matrix} is {} by {}, but must be {} by {}", found.0, found.1, expected.0, expected.1)]
     Shape {
@@ -16,6 +24,7 @@ pub enum ModelError {
     },
     /// An entry is infinite or not a number.
     #[error("entry ({}, {}) of {matrix} is not finite", row + 1, column + 1)]
+    #[non_exhaustive]
     NotFinite {
         /// Which matrix.
         matrix: &'static str,
@@ -49,6 +58,7 @@ pub enum ModelError {
     #[error(
         "the equations' derivatives have more than {terms} terms; if many equations share a long expression, make it an unknown of its own"
     )]
+    #[non_exhaustive]
     TooLarge {
         /// The limit.
         terms: usize,
@@ -79,6 +89,7 @@ pub enum ModelError {
 
 impl ModelError {
     /// The error of a `job` that needs Taylor series from a system without them.
+    #[doc(hidden)]
     pub fn needs_series(job: &'static str) -> Self {
         let needs = "Taylor series: state it as `Equations`, or implement `Dae::series`";
         Self::Derivatives { job, needs }
@@ -131,4 +142,12 @@ pub(crate) fn check_count(
     expected: usize,
 ) -> Result<(), ModelError> {
     if found == expected { Ok(()) } else { Err(ModelError::Count { items, found, expected }) }
+}
+
+pub(crate) fn require(
+    holds: bool,
+    option: &'static str,
+    requirement: &'static str,
+) -> Result<(), ModelError> {
+    if holds { Ok(()) } else { Err(ModelError::Option { option, requirement }) }
 }

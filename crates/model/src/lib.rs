@@ -1,4 +1,20 @@
 //! Differential-algebraic models, their sources, and the expression engine.
+//!
+//! A [`LinearSystem`] is a constant [`Pencil`] that is driven by [`Waveform`]s. [`Equations`] are traced
+//! once from Rust code, which gives their sparsity and their derivatives of all orders. A simulator
+//! with Jacobians of its own implements [`Dae`].
+//!
+//! ```
+//! use tractable_model::{Dae, Equations, Real};
+//!
+//! let system = Equations::build(|system| {
+//!     let (t, [x, y]) = (system.time(), system.unknowns(["x", "y"]));
+//!     system.equation(x.prime() - y);
+//!     system.equation(x - t.sin());
+//! })?;
+//! assert!(system.form().is_constant() && system.to_linear_system().is_some());
+//! # Ok::<(), tractable_model::ModelError>(())
+//! ```
 
 pub mod expr;
 
@@ -17,9 +33,12 @@ pub use equations::{Builder, Equations, Symbol};
 pub use error::ModelError;
 pub use linear::{Input, LinearSystem, Probe};
 pub use linearization::Linearization;
-pub use names::{Names, listed};
+pub use names::Names;
 pub use pencil::{ExactPencil, Pencil};
 pub use real::Real;
-pub use waveform::{
-    Exponential, Modulated, Normalized, PiecewiseLinear, Pulse, Sine, Waveform, WaveformError,
-};
+pub use tractable_linalg as linalg;
+pub use waveform::{Exponential, Modulated, PiecewiseLinear, Pulse, Sine, Waveform, WaveformError};
+
+// For the other crates of this workspace, and no part of the interface.
+#[doc(hidden)]
+pub use {names::listed, waveform::Normalized};

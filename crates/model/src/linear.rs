@@ -82,6 +82,7 @@ impl LinearSystem {
     ///
     /// # Panics
     /// If a probe does not [fit](Probe::fits) the system.
+    #[doc(hidden)]
     pub fn with_derivatives_as_unknowns(&self, probes: &mut [Probe]) -> Self {
         let mut probes = probes.iter_mut().filter(|probe| !probe.derivatives.is_empty()).peekable();
         if probes.peek().is_none() {
@@ -167,10 +168,11 @@ impl Probe {
     }
 
     /// Whether it is a sum of the first `order` unknowns alone, which any system can give.
+    #[doc(hidden)]
     pub fn sums_unknowns(&self, order: usize) -> bool {
         self.derivatives.is_empty()
             && self.inputs.is_empty()
-            && self.unknowns.iter().all(|term| term.0 < order)
+            && self.unknowns.iter().all(|term| term.0 < order && term.1.is_finite())
     }
 
     /// One probe for each of `names`, which reads the unknown at that position.

@@ -2,6 +2,7 @@
 
 use tractable_linalg::{DenseMatrix, Rank, SparseMatrix, Tracked};
 
+use crate::error::{check_count, require};
 use crate::{Dae, Jacobians, ModelError, Path, Point, Scratch};
 
 /// The Taylor series of `A`, `D` and `B` in the linearization `A (D x)' + B x` along a path.
@@ -20,21 +21,28 @@ impl Linearization {
     /// the length of the interval of interest, says how near that is when the root is at 0.
     ///
     /// # Errors
-    /// If the shapes do not fit, a Jacobian is not finite, or there is more than one term and
+    /// If an argument makes no sense, the shapes do not fit, a Jacobian is not finite, or there is more than one term and
     /// the system has no Taylor series.
-    ///
-    /// # Panics
-    /// If `terms` is zero.
     pub fn new(
         dae: &(impl Dae + ?Sized),
         along: Path,
         terms: usize,
         time_scale: f64,
     ) -> Result<Self, ModelError> {
-        assert!(terms > 0, "a series has at least one term");
+        require(
+            (1..=1000).contains(&terms),
+            "the number of Taylor coefficients",
+            "must be from 1 to 1000",
+        )?;
+        require(along.t.is_finite(), "the time", "must be finite")?;
+        require(
+            (0.0..f64::INFINITY).contains(&time_scale),
+            "the time scale",
+            "must be finite and not negative",
+        )?;
         let (patterns, mut scratch) = (dae.jacobian_patterns(), Scratch::default());
         patterns.check_shapes()?;
-        crate::error::check_count("values", along.unknowns.rows(), patterns.by_unknowns.rows())?;
+        check_count("values", along.unknowns.rows(), patterns.by_unknowns.rows())?;
         let mut values = vec![patterns; terms];
         let mut sizes;
         if let Some(series) = dae.series() {

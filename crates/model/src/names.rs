@@ -44,6 +44,11 @@ impl Names {
         (0..self.len()).map(|k| &self[k])
     }
 
+    /// The name at a place, if there is one.
+    pub fn get(&self, place: usize) -> Option<&str> {
+        (place < self.len()).then(|| &self[place])
+    }
+
     /// Where `name` first stands, by a linear search.
     pub fn position(&self, name: &str) -> Option<usize> {
         self.iter().position(|candidate| candidate == name)

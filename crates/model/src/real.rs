@@ -96,7 +96,9 @@ pub trait Real:
 impl Real for f64 {
     #[inline]
     fn apply(op: Op, arguments: &[Self]) -> Self {
-        assert_eq!(arguments.len(), op.arity(), "the number of arguments of {op:?}");
+        if arguments.len() != op.arity() {
+            return Self::NAN;
+        }
         op.evaluate([0, 1, 2].map(|k| arguments[k.min(arguments.len() - 1)]))
     }
 }

@@ -59,7 +59,7 @@ pub fn abramov(q: Source) -> Equations {
 /// März 2004, (2.3): ranks 3, 4, 4, 5.
 pub fn maerz_index_three(q: Source) -> Equations {
     let entries = [(0, 0), (1, 2), (2, 3)].map(|(i, j)| (i, j, 1.0.into()));
-    standard(q, |_| [SparseMatrix::from_triplets(5, 5, &entries), SparseMatrix::identity(5)])
+    standard(q, |_| [SparseMatrix::summed(5, 5, &entries), SparseMatrix::identity(5)])
 }
 
 /// März 1996, (1.2): motion on the unit circle with `x1 = c exp(alpha t)`, of index 2 for `x2 > 0`.

@@ -159,7 +159,8 @@ impl Sweep {
             }
             let mut options = tractable_integrate::Options::default()
                 .with_guess([conditions.weights.values(), &conditions.values].concat())
-                .with_method(Method::Radau { stages: 5 }, Formulation::Direct);
+                .with_method(Method::Radau { stages: 5 })
+                .with_formulation(Formulation::Direct);
             options.rtol = run.rtol;
             options.max_step = Some(PLAIN_STEP / inherent.speeds[segment])
                 .filter(|step| is_plain && step.is_finite());

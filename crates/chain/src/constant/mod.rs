@@ -119,6 +119,7 @@ impl Chain {
     }
 
     /// The pencil reduced to an ordinary differential equation; none for a singular pencil.
+    #[doc(hidden)]
     pub fn reduction(&self) -> Option<&Reduction> {
         self.built.reduction.as_ref()
     }

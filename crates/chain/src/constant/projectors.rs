@@ -79,7 +79,9 @@ impl<F: Fn(&mut [f64])> Operator for InPlace<F> {
     }
 
     fn apply_into(&self, x: &[f64], y: &mut [f64]) {
-        assert_eq!(x.len(), self.0, "the length does not fit the projector");
+        if (x.len(), y.len()) != (self.0, self.0) {
+            return y.fill(f64::NAN);
+        }
         y.copy_from_slice(x);
         self.1(y);
     }

@@ -2,7 +2,7 @@
 
 use num_traits::One;
 use tractable_linalg::{DenseMatrix, Margin, MatrixSeries, Rank, Scalar, Tracked};
-use tractable_model::{Dae, Linearization, Path, Pencil};
+use tractable_model::{Dae, Linearization, ModelError, Path, Pencil};
 
 use super::choice::Judge;
 use super::{ProjectorChoice, ProjectorOptions, ProjectorRequest, rounded};
@@ -72,6 +72,7 @@ impl PencilChain {
         most_steps: usize,
         choice: ProjectorChoice,
     ) -> Result<Self, ChainError> {
+        ChainError::check_dense(pencil.order())?;
         let [a, b] = [pencil.leading(), pencil.trailing()]
             .map(|matrix| DenseMatrix::from(matrix).map(Tracked::from_f64));
         Self::build([a, b], None, rule, most_steps, choice)
@@ -93,12 +94,16 @@ impl PencilChain {
         most_steps: usize,
         options: &ProjectorOptions,
     ) -> Result<Self, ChainError> {
+        ChainError::check_dense(dae.order())?;
         let linearization = Linearization::new(dae, along, 2, options.time_scale)?;
+        let [value, slope] = linearization.terms() else {
+            let needs = "a derivative of the coefficients, which does not exist at this time";
+            return Err(ModelError::Derivatives { job: "a local pencil's chain", needs }.into());
+        };
         let local = LocalChain::new(dae, along, options.time_scale, &options.chain);
         if local.is_ok_and(|chain| chain.structure().critical_level() == Some(0)) {
             return Err(ChainError::NotRegular { t: along.t, level: 0 });
         }
-        let [value, slope] = [0, 1].map(|k| &linearization.terms()[k]);
         let drift = value.by_rates.multiply(&slope.of_charges);
         let a = value.by_rates.multiply(&value.of_charges);
         let a_slope = slope.by_rates.multiply(&value.of_charges).add_scaled(One::one(), &drift);
@@ -120,6 +125,8 @@ impl PencilChain {
         choice: ProjectorChoice,
     ) -> Result<Self, ChainError> {
         let (mut levels, mut product) = (Vec::new(), Matrix::identity(a.rows()));
+        // A regular pencil takes no more steps than its order.
+        let most_steps = most_steps.min(a.rows().max(100));
         loop {
             let (q, rank, margin) = project(&a, &product, levels.len(), choice)?;
             if let Some(slope) = a_slope.take() {

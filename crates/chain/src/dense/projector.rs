@@ -296,6 +296,7 @@ fn prepare(
         let (option, requirement) = ("the number of terms", "must be from 1 to 1000");
         return Err(ChainError::Option { option, requirement });
     }
+    ChainError::check_dense(dae.order())?;
     let local = LocalChain::new(dae, along, options.time_scale, &options.chain)?;
     let last = local.structure().ranks().len() - 1;
     if !local.structure().is_regular() {

@@ -34,6 +34,7 @@ impl Units {
 
     /// The units of a constant pencil, with a unit of time of at most about `longest`. The cost is
     /// cubic in the order.
+    #[doc(hidden)]
     pub fn of_pencil(pencil: &Pencil, longest: f64) -> Self {
         let sizes = [pencil.leading(), pencil.trailing()].map(|matrix| matrix.map(f64::abs));
         let units = Self::fit(&sizes, (longest.log2(), 1e-4));

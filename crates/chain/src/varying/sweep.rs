@@ -44,7 +44,7 @@ impl SweepOptions {
     }
 }
 
-/// The [`LocalChain`] of a linear system on an interval: its critical points, and the stretches of
+/// The [`LocalChain`] of a linear system on an span: its critical points, and the stretches of
 /// constant ranks between them (März 2004, section 2).
 ///
 /// The chain is computed on a grid, and then wherever a pivot's slope points to a root between two
@@ -87,10 +87,10 @@ impl Sweep {
     /// derivatives that its index needs.
     pub fn new(
         dae: &(impl Dae + ?Sized),
-        interval: RangeInclusive<f64>,
+        span: RangeInclusive<f64>,
         options: &SweepOptions,
     ) -> Result<Self, ChainError> {
-        Self::observed(dae, interval, options, |_| ControlFlow::Continue(()))
+        Self::observed(dae, span, options, |_| ControlFlow::Continue(()))
     }
 
     /// Like [`new`](Self::new), but tells `observer` the number of times done, from any thread.
@@ -99,21 +99,21 @@ impl Sweep {
     /// As [`new`](Self::new), or if the observer stops the sweep.
     pub fn observed(
         dae: &(impl Dae + ?Sized),
-        interval: RangeInclusive<f64>,
+        span: RangeInclusive<f64>,
         options: &SweepOptions,
         observer: impl Fn(usize) -> ControlFlow<()> + Sync,
     ) -> Result<Self, ChainError> {
-        let (start, end) = interval.into_inner();
+        let (start, end) = span.into_inner();
         let length = end - start;
         if !(length > 0.0 && length.is_finite()) {
             return Err(ChainError::Option {
                 option: "the interval",
                 requirement: "must end after it starts",
             });
-        } else if options.points < 2 {
+        } else if !(2..=10_000_000).contains(&options.points) {
             return Err(ChainError::Option {
                 option: "the number of points",
-                requirement: "must be at least 2",
+                requirement: "must be at least 2, and at most 10000000",
             });
         } else if !dae.form().linear {
             return Err(ModelError::NotLinear { job: "a sweep without a path" }.into());

@@ -106,7 +106,7 @@ fn the_projectors_build_the_chain_of_the_definition() {
 /// März 2004, example (2.3).
 #[test]
 fn the_example_of_maerz_has_index_three() {
-    let leading = SparseMatrix::from_triplets(5, 5, &[(0, 0, 1.0), (1, 2, 1.0), (2, 3, 1.0)]);
+    let leading = SparseMatrix::summed(5, 5, &[(0, 0, 1.0), (1, 2, 1.0), (2, 3, 1.0)]);
     let pencil = Pencil::new(leading, SparseMatrix::identity(5)).unwrap();
     let chain = Chain::new(&pencil);
     assert_eq!((chain.ranks(), chain.degrees_of_freedom()), (&[3, 4, 4, 5][..], Some(1)));

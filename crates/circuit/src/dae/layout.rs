@@ -33,7 +33,7 @@ impl Entries {
     }
 
     fn finish(self, rows: usize, columns: usize) -> (SparseMatrix, Vec<Scatter>) {
-        let matrix = SparseMatrix::from_triplets(rows, columns, &self.constant);
+        let matrix = SparseMatrix::summed(rows, columns, &self.constant);
         let scatter = |&(i, j, source, weight): &(usize, usize, usize, f64)| {
             let column = matrix.starts()[j]..matrix.starts()[j + 1];
             let place =

@@ -108,25 +108,12 @@ impl March {
         })
     }
 
-    /// Output time number `k`, unless they have run out.
-    fn time(&self, k: usize) -> Option<f64> {
-        let (first, step) = match self.output {
-            Output::Times(ref times) => return times.get(k).copied(),
-            Output::Points(count) => (0.0, self.end / (count - 1) as f64),
-            Output::Every { first, step } => (first, step),
-            _ => (0.0, self.end / 1000.0),
-        };
-        // A last time that only rounding keeps from the end is the end.
-        let count = ((self.end - first) / step * (1.0 - 1e-12)).ceil() as usize;
-        (k <= count).then_some(if k == count { self.end } else { first + step * k as f64 })
-    }
-
     pub fn run(&mut self, observer: &mut impl Observer) -> Result<ControlFlow<()>, IntegrateError> {
         let unknowns: Vec<_> =
             self.probes.iter().flat_map(|probe| &probe.unknowns).map(|term| term.0).collect();
         let (mut values, mut row) = (vec![0.0; unknowns.len()], vec![0.0; self.probes.len()]);
         let mut k = 0;
-        while let Some(t) = self.time(k) {
+        while let Some(t) = self.output.time(k, &(0.0..=self.end)) {
             while t - self.stepper.time() > 16.0 * f64::EPSILON * t {
                 self.step()?;
                 if observer.progress(self.stepper.time()).is_break() {

@@ -176,7 +176,7 @@ impl Contents {
         let held = splitting.exchanged.iter().flatten().enumerate();
         let held: Vec<_> = held.map(|(k, j)| (k, levels * order + j, 1.0)).collect();
         self.add("array", "J, the derivative array", array.jacobian().clone());
-        let held = SparseMatrix::from_triplets(held.len(), (levels + 1) * order, &held);
+        let held = SparseMatrix::summed(held.len(), (levels + 1) * order, &held);
         self.add("held", "S, which picks what J leaves open of the last coefficient", held);
         self.add(
             "coordinates",

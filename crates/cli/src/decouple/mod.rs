@@ -171,7 +171,7 @@ fn constant(
 
     let is_explicit = order <= LARGEST_EXPLICIT && !arguments.sparse;
     if is_explicit {
-        let form = CanonicalForm::of_constant(&decoupling);
+        let form = CanonicalForm::of_constant(&decoupling)?;
         contents.canonical(&form);
         let input_matrix = if file.is_some() { &identity } else { system.input_matrix() };
         contents.state_space(&form.state_space(input_matrix, None)?, file.is_some());

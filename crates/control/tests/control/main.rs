@@ -177,7 +177,8 @@ fn no_perturbation_of_the_control_lowers_the_cost() {
             [residuals(t, x, u), vec![rates[3] - running(t, x, u)]].concat()
         });
         let options = tractable_integrate::Options::default()
-            .with_tolerances(1e-12, 1e-13)
+            .with_rtol(1e-12)
+            .with_atol(1e-13)
             .with_guess([1.0, -0.5, 0.0, 0.0])
             .with_output(Output::Points(2));
         let last: Vec<_> = simulate(&system.unwrap(), 0.0..=1.0, &options)
@@ -210,7 +211,7 @@ fn the_inherent_equation_is_hamiltonian() {
         Terms::new(residuals, plant.running(t, x, u[0]) + x[2] * x[2])
     });
     assert!(stated.criteria(0.0..=1.0).unwrap().give_index_one());
-    let options = tractable_integrate::Options::default().with_tolerances(1e-11, 1e-12);
+    let options = tractable_integrate::Options::default().with_rtol(1e-11).with_atol(1e-12);
     let flow =
         &fundamental_matrices(stated.optimality_system(), 0.0, &[1.0], &options).unwrap()[0].matrix;
     let dynamic = [0, 1, 4, 5];

@@ -107,7 +107,7 @@ impl DerivativeArray {
                 }
             }
         }
-        let jacobian = SparseMatrix::from_triplets(levels * order, (levels + 1) * order, &places);
+        let jacobian = SparseMatrix::summed(levels * order, (levels + 1) * order, &places);
         for (term, (row, column, _)) in sums.iter_mut().zip(places) {
             term.entry =
                 jacobian.position(row, column).expect("the pattern holds every term") as u32;

@@ -30,7 +30,7 @@ pub struct StartOptions {
     pub guess: Option<Vec<f64>>,
     /// `(unknown, value)` pairs that must hold. Default: none.
     pub fixed: Vec<(usize, f64)>,
-    /// The length of the interval of interest; see [`Linearization::new`](tractable_model::Linearization::new).
+    /// The length of the span of interest; see [`Linearization::new`](tractable_model::Linearization::new).
     /// Default: 0.
     pub time_scale: f64,
     /// The smooth piece of the system that is meant. Default: the one that the solution moves into.
@@ -53,8 +53,16 @@ impl StartOptions {
     /// The guess, and the same with the fixed values in place.
     pub(super) fn guess_and_start(&self, dae: &dyn Dae) -> Result<[Vec<f64>; 2], DecoupleError> {
         let expected = dae.order();
+        if expected == 0 {
+            return Err(ModelError::Option {
+                option: "the system",
+                requirement: "must have an unknown",
+            }
+            .into());
+        }
         let guess = self.guess.clone().unwrap_or_else(|| vec![0.0; expected]);
-        let found = self.fixed.iter().map(|pair| pair.0 + 1).fold(guess.len(), usize::max);
+        let found =
+            self.fixed.iter().map(|pair| pair.0.saturating_add(1)).fold(guess.len(), usize::max);
         if found != expected || guess.len() != expected {
             let found = if found == expected { guess.len() } else { found };
             return Err(ModelError::Count { items: "start values", found, expected }.into());
@@ -80,7 +88,7 @@ pub struct ConsistentPoint {
     pub derivatives: Option<Vec<f64>>,
     /// The derivatives of the charges.
     pub rates: Vec<f64>,
-    /// A zero of the [derivative array](super::DerivativeArray), whose first column is `values`.
+    /// A zero of the derivative array, whose first column is `values`.
     pub series: DenseMatrix,
     /// The largest residual of the equations and of their derivatives below the index, relative to
     /// the terms in them.
@@ -98,7 +106,7 @@ pub struct ConsistentPoint {
 /// `Π` is the orthogonal projector along `N₀ + … + N_(μ-1)` at that value.
 /// Without fixed values, `Π (x - guess) = 0`.
 ///
-/// A damped Newton iteration solves the [derivative array](super::DerivativeArray), with the chain
+/// A damped Newton iteration solves the derivative array, with the chain
 /// of each iterate saying how long the array is and what it leaves open. Each step costs that chain
 /// and one sparse factorization, of `μ + 1` times the system's order, or of its own order up to index 1
 /// with a constant leading term. If the iteration fails, it is
@@ -149,7 +157,9 @@ pub fn consistent_point(
             Ok(point) => return Ok(point),
             Err(
                 error @ DecoupleError::Model(
-                    ModelError::Derivatives { .. } | ModelError::Shape { .. },
+                    ModelError::Derivatives { .. }
+                    | ModelError::Shape { .. }
+                    | ModelError::Option { .. },
                 ),
             ) => return Err(error),
             Err(error)

@@ -43,11 +43,10 @@ impl CanonicalProjector {
 
     /// The product `Π_canᵀ weights`: the same linear form on the projector's image, but zero on its
     /// kernel.
-    ///
-    /// # Panics
-    /// If the length does not fit.
     pub fn apply_transposed(&self, weights: &[f64]) -> Vec<f64> {
-        assert_eq!(weights.len(), self.order, "the length does not fit the projector");
+        if weights.len() != self.order {
+            return vec![f64::NAN; self.order];
+        }
         let free = self.coordinates().rows();
         self.coordinates().transpose().apply(&self.step.closing_multipliers(weights, free))
     }
@@ -58,6 +57,7 @@ impl CanonicalProjector {
     }
 
     /// The basis `Y` of the projector's image with `C Y = I`, so that the projector is `Y C`.
+    #[doc(hidden)]
     pub fn basis(&self) -> DenseMatrix {
         let mut basis = DenseMatrix::zeros(self.order, self.coordinates().rows());
         let mut unit = vec![0.0; self.order];
@@ -109,7 +109,15 @@ impl Operator for CanonicalProjector {
     }
 
     fn apply_into(&self, x: &[f64], y: &mut [f64]) {
-        assert_eq!(x.len(), self.order, "the length does not fit the projector");
+        if (x.len(), y.len()) != (self.order, self.order) {
+            return y.fill(f64::NAN);
+        }
         y.copy_from_slice(&self.step.solve(&[], &[], x)[..self.order]);
+    }
+}
+
+impl std::fmt::Debug for CanonicalProjector {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("CanonicalProjector").field("order", &self.order).finish_non_exhaustive()
     }
 }

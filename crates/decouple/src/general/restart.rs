@@ -48,6 +48,10 @@ pub fn consistent_restart(
         }
         .into());
     }
+    if charges.iter().any(|charge| !charge.is_finite()) {
+        let (option, requirement) = ("the charges", "must be finite");
+        return Err(tractable_model::ModelError::Option { option, requirement }.into());
+    }
     let mut previous = f64::INFINITY;
     for _ in 0..MOST_STEPS {
         let (miss, change) = charge_step(dae, t, options, &guess, charges)?;

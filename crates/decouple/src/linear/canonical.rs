@@ -94,16 +94,20 @@ impl CanonicalForm {
     }
 
     /// The form of constant coefficients, from `n (μ + 3)` products with the sparse operators.
-    pub fn of_constant(decoupling: &Decoupling) -> Self {
+    ///
+    /// # Errors
+    /// If there are more than 2,000 unknowns.
+    pub fn of_constant(decoupling: &Decoupling) -> Result<Self, DecoupleError> {
         let order = decoupling.pencil().order();
+        tractable_chain::ChainError::check_dense(order)?;
         let weight = |k| DenseMatrix::from_operator(&decoupling.feedthrough(k));
-        Self {
+        Ok(Self {
             projector: DenseMatrix::from_operator(&decoupling.spectral_projector()),
             projector_slope: DenseMatrix::zeros(order, order),
             matrix: DenseMatrix::from_operator(&decoupling.inherent_matrix()),
             gain: DenseMatrix::from_operator(&decoupling.inherent_gain()),
             feedthrough: (0..decoupling.index()).map(weight).collect(),
-        }
+        })
     }
 
     /// The minimal state-space form for `q = F w`, where `F` is constant.
@@ -243,17 +247,11 @@ impl InherentOde {
     }
 
     /// `u' = M u + r`.
-    ///
-    /// # Panics
-    /// If `u` has the wrong length.
     pub fn slope(&self, u: &[f64]) -> Vec<f64> {
         affine(&self.form.matrix, u, self.source.clone())
     }
 
     /// `x = Π u + p`. For any `u`, this is the consistent value with the same dynamic part.
-    ///
-    /// # Panics
-    /// If `u` has the wrong length.
     pub fn solution(&self, u: &[f64]) -> Vec<f64> {
         affine(&self.form.projector, u, self.offset.clone())
     }

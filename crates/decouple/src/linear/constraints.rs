@@ -122,11 +122,15 @@ impl Constraints {
     /// For `q = F(t) w`, the highest derivative of each input on which `x` depends. The system is
     /// causal if all are 0. `input_matrix` holds the Taylor coefficients of `F`, and those that it
     /// lacks are zero.
-    ///
-    /// # Panics
-    /// If they differ in shape, or do not have a row for each equation.
+    /// The list is empty unless all have one shape, with a row for each equation.
     pub fn input_orders(&self, input_matrix: &[SparseMatrix]) -> Vec<usize> {
         let mut orders = vec![0; input_matrix.first().map_or(0, SparseMatrix::columns)];
+        if input_matrix
+            .iter()
+            .any(|term| (term.rows(), term.columns()) != (self.matrix.columns(), orders.len()))
+        {
+            return Vec::new();
+        }
         let terms: Vec<_> = input_matrix.iter().map(|term| term.map(Tracked::from_f64)).collect();
         for k in 1..self.weights.len() {
             self.reached(k, &terms).into_iter().for_each(|j| orders[j] = k);
@@ -139,6 +143,7 @@ impl Constraints {
     ///
     /// # Errors
     /// As [`source_derivatives`], or if the systems have another order.
+    #[doc(hidden)]
     pub fn tell_apart(&self, systems: [&dyn Dae; 2], along: Path) -> Result<bool, DecoupleError> {
         let (order, count) = (self.matrix.columns(), self.weights.len());
         let [first, second] = systems.map(|dae| source_derivatives(dae, along, count));

@@ -94,10 +94,10 @@ pub struct ReducedSystem {
 
 impl ReducedSystem {
     /// `qₗ`, given `q, q', …` as [columns](crate::source_derivatives).
-    ///
-    /// # Panics
-    /// If there are not `l + 1` columns with an entry for each equation.
     pub fn source(&self, derivatives: &DenseMatrix) -> Vec<f64> {
+        if derivatives.columns() < self.sources.len() {
+            return vec![f64::NAN; self.leading.rows()];
+        }
         let mut sum = vec![0.0; self.leading.rows()];
         for (k, weight) in self.sources.iter().enumerate() {
             weight.apply_add(1.0, derivatives.column(k), &mut sum);
@@ -106,9 +106,6 @@ impl ReducedSystem {
     }
 
     /// The right side of the constraints, like [`source`](Self::source).
-    ///
-    /// # Panics
-    /// As [`source`](Self::source).
     pub fn constraint_values(&self, derivatives: &DenseMatrix) -> Vec<f64> {
         let mut values = vec![0.0; self.combinations.rows()];
         self.combinations.apply_add(1.0, &self.source(derivatives), &mut values);

@@ -14,10 +14,10 @@ pub struct Response {
 
 impl Response {
     /// The vector at the point itself, given `q, q', …` as the columns of `source`.
-    ///
-    /// # Panics
-    /// If a length does not fit, or there are too few columns.
     pub fn value(&self, u: &[f64], source: &DenseMatrix) -> Vec<f64> {
+        if source.columns() < self.sources.len() {
+            return vec![f64::NAN; self.state.rows()];
+        }
         let mut sum = self.state.value().apply(u);
         for (k, weight) in self.sources.iter().enumerate() {
             let term = weight.value().apply(source.column(k));

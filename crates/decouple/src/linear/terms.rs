@@ -136,6 +136,11 @@ pub fn source_derivatives(
     count: usize,
 ) -> Result<DenseMatrix, DecoupleError> {
     let series = dae.series().ok_or(ModelError::needs_series("a derivative of the right side"))?;
+    if count > 170 {
+        // The next factorial overflows.
+        let (option, requirement) = ("the number of derivatives", "must be at most 170");
+        return Err(ModelError::Option { option, requirement }.into());
+    }
     let (found, expected) = (along.unknowns.rows(), dae.order());
     if found != expected {
         return Err(ModelError::Count { items: "values", found, expected }.into());

@@ -23,7 +23,7 @@ use std::sync::Arc;
 use tractable_decouple::StartOptions;
 use tractable_model::{Dae, Piece, Point, Scratch};
 
-use crate::stepper::resolution;
+use crate::stepper::{can_interpolate, resolution};
 use crate::{Checkpoint, Choice, IntegrateError, Options, Stats, Stepper, Stop, Warning};
 use engine::Engine;
 use events::Events;
@@ -122,7 +122,7 @@ impl Integrator {
         (corner, wanted.piece.within) = restart::piece_after(&*dae, t, end);
         let origin = Origin { t, options: wanted, charges: None, changed: Vec::new() };
         let Start { point, piece } =
-            restart::regular(&*dae, start::settle(&*dae, origin), direction)?;
+            restart::regular(&*dae, start::first(&*dae, origin), direction)?;
         let engine = Engine::new(
             &dae,
             &point,
@@ -292,10 +292,11 @@ impl Stepper for Integrator {
     }
 
     fn interpolate_into(&mut self, t: f64, unknowns: &[usize], values: &mut [f64]) {
-        assert_eq!(unknowns.len(), values.len(), "each unknown needs a place");
-        assert!(unknowns.iter().all(|&j| j < self.state.len()), "there is no such unknown");
+        if !can_interpolate(t, unknowns, values, self.state.len()) {
+            return values.fill(f64::NAN);
+        }
         let t = (self.direction * t).max(self.step_start);
-        if t >= self.t - resolution(t) {
+        if t >= self.t - resolution(t.min(self.t)) {
             values.iter_mut().zip(unknowns).for_each(|(value, &j)| *value = self.state[j]);
         } else {
             self.engine.values_into(t, &mut unknowns.iter().copied(), values);
@@ -326,5 +327,14 @@ impl Stepper for Integrator {
 
     fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+}
+
+impl std::fmt::Debug for Integrator {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Integrator")
+            .field("time", &self.time())
+            .field("choice", &self.choice())
+            .finish_non_exhaustive()
     }
 }

@@ -90,6 +90,7 @@ impl Integrator {
     /// # Errors
     /// Unless the formulation is the direct one, `t` lies ahead within the span, `state` is finite
     /// and fits the system, and `step` is positive.
+    #[doc(hidden)]
     pub fn skip_to(&mut self, t: f64, state: &[f64], step: f64) -> Result<(), IntegrateError> {
         let t = self.direction * t;
         require(

@@ -1,9 +1,12 @@
 //! Consistent starts together with the pieces that they lie on.
 
-use tractable_decouple::{ConsistentPoint, StartOptions, consistent_point, consistent_restart};
+use tractable_decouple::{
+    ConsistentPoint, DecoupleError, StartOptions, consistent_point, consistent_restart,
+};
 use tractable_model::{Dae, Piece, Point, Scratch};
 
 use crate::IntegrateError;
+use crate::options::require;
 use crate::stepper::resolution;
 
 /// Switches that still change each other after so many rounds have no consistent setting.
@@ -26,6 +29,22 @@ pub struct Origin<'a> {
     pub charges: Option<&'a [f64]>,
     /// The switches that have just been seen to change. Rounding must not turn them back.
     pub changed: Vec<usize>,
+}
+
+/// The start of a run. Over a long enough span, anything that moves is within rounding of a root, and
+/// then it is the span that is at fault and not the system.
+pub fn first(dae: &dyn Dae, origin: Origin) -> Result<Start, IntegrateError> {
+    let (t, mut options) = (origin.t, origin.options.clone());
+    options.time_scale = 0.0;
+    settle(dae, origin).or_else(|error| {
+        let is_singular = matches!(error, IntegrateError::Start(DecoupleError::Singular));
+        require(
+            !is_singular || consistent_point(dae, t, &options).is_err(),
+            "the time span",
+            "is so much longer than the system's changes at the start that they are lost in rounding",
+        )?;
+        Err(error)
+    })
 }
 
 /// Settles unknowns and switches in turn, until they agree.

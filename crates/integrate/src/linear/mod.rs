@@ -15,7 +15,7 @@ use tractable_decouple::Decoupling;
 use tractable_model::LinearSystem;
 
 use crate::options::require;
-use crate::stepper::resolution;
+use crate::stepper::{can_interpolate, resolution};
 use crate::{
     Checkpoint, Choice, Formulation, IntegrateError, Method, Options, Stats, Stepper, Stop, Warning,
 };
@@ -56,7 +56,7 @@ const MOST_REJECTIONS: usize = 48;
 /// // x' + x = 0
 /// let pencil = Pencil::new(SparseMatrix::identity(1), SparseMatrix::identity(1))?;
 /// let decoupling = Decoupling::new(&Chain::new(&pencil))?;
-/// let options = Options::default().with_guess([1.0]).with_tolerances(1e-9, 0.0);
+/// let options = Options::default().with_guess([1.0]).with_rtol(1e-9).with_atol(1e-15);
 /// let system = LinearSystem::new(pencil);
 /// let mut stepper = LinearStepper::new(&system, &decoupling, 0.0..=3.0, &options)?;
 /// while stepper.step()? != Stop::End {}
@@ -108,7 +108,8 @@ impl LinearStepper {
         span: RangeInclusive<f64>,
         options: &Options,
     ) -> Result<Self, IntegrateError> {
-        options.validate(&span, options.atols.as_ref().map_or(0, Vec::len))?;
+        // The driver may have added unknowns, which get the tightest of `atols`.
+        options.validate(&span, options.atols.as_ref().map_or(system.order(), Vec::len))?;
         let fits = options.allow_series_method(&span) && options.fixed.is_empty();
         require(
             fits,
@@ -411,8 +412,10 @@ impl Stepper for LinearStepper {
     }
 
     fn interpolate_into(&mut self, t: f64, unknowns: &[usize], values: &mut [f64]) {
-        assert_eq!(unknowns.len(), values.len(), "each unknown needs a place");
-        if self.stats.steps == 0 || t >= self.time() - resolution(t) {
+        if !can_interpolate(t, unknowns, values, self.state.len()) {
+            return values.fill(f64::NAN);
+        }
+        if self.stats.steps == 0 || t >= self.time() - resolution(t.min(self.time())) {
             return values.iter_mut().zip(unknowns).for_each(|(value, &j)| *value = self.state[j]);
         }
         let part = ((t - self.last.start) / self.last.sources.length).clamp(0.0, 1.0);
@@ -451,5 +454,14 @@ impl Stepper for LinearStepper {
 
     fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+}
+
+impl std::fmt::Debug for LinearStepper {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("LinearStepper")
+            .field("time", &self.time())
+            .field("choice", &self.choice())
+            .finish_non_exhaustive()
     }
 }

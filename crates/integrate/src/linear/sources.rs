@@ -71,7 +71,7 @@ impl Sources {
                 parts.push((place, j, normalized.scale));
             }
         }
-        let mixing = SparseMatrix::from_triplets(shapes.len(), system.inputs().len(), &parts);
+        let mixing = SparseMatrix::summed(shapes.len(), system.inputs().len(), &parts);
         let matrix = system.input_matrix().multiply(&mixing.transpose());
         let length = decoupling.index() + 2;
         let mut sources = Self {

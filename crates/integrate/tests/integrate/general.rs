@@ -15,7 +15,7 @@ use tractable_problems::{
 pub const BDF: Method = Method::Bdf { highest_order: 5 };
 
 pub fn tolerance(rtol: f64) -> Options {
-    Options::default().with_tolerances(rtol, rtol)
+    Options::default().with_rtol(rtol).with_atol(rtol)
 }
 
 /// The largest error of each unknown at the output times.
@@ -114,7 +114,10 @@ fn of_index(index: usize) -> (Equations, fn(f64) -> Vec<f64>) {
 fn orders(index: usize, method: Method, formulation: Formulation, step: f64) -> Vec<f64> {
     let (system, exact) = of_index(index);
     let [coarse, fine] = [step, step / 2.0].map(|step| {
-        let mut options = tolerance(1e-11).with_guess(exact(0.0)).with_method(method, formulation);
+        let mut options = tolerance(1e-11)
+            .with_guess(exact(0.0))
+            .with_method(method)
+            .with_formulation(formulation);
         (options.fixed_step, options.output) =
             (Some(step), Output::Times(vec![0.5, 1.0, 1.5, 2.0]));
         errors(&simulate(&system, 0.0..=2.5, &options).unwrap(), exact)
@@ -172,8 +175,10 @@ fn the_direct_formulation_is_error_controlled_at_index_two_and_three() {
         [2, 3].into_iter().flat_map(|index| [(index, BDF), (index, Method::Radau { stages: 3 })])
     {
         let (system, exact) = of_index(index);
-        let options =
-            tolerance(1e-8).with_guess(exact(0.0)).with_method(method, Formulation::Direct);
+        let options = tolerance(1e-8)
+            .with_guess(exact(0.0))
+            .with_method(method)
+            .with_formulation(Formulation::Direct);
 
         let solution = simulate(&system, 0.0..=3.0, &options).unwrap();
         let (errors, steps) = (errors(&solution, exact), solution.stats.steps as f64);
@@ -240,8 +245,7 @@ fn the_pendulum_holds_its_constraints_over_a_thousand_periods() {
 fn charge_is_conserved_far_below_the_tolerance() {
     let system = equations("var a, b\n(exp(a))' = b - a + sin(t)\n(b^3 + b)' = a - b - sin(t)");
     for method in [BDF, Method::Radau { stages: 3 }] {
-        let mut options =
-            tolerance(1e-3).with_guess([1.0, 0.0]).with_method(method, Formulation::Automatic);
+        let mut options = tolerance(1e-3).with_guess([1.0, 0.0]).with_method(method);
         options.output = Output::Points(2);
         let solution = simulate(&system, 0.0..=100.0, &options).unwrap();
         let (a, b) = (solution.curves[0][1], solution.curves[1][1]);
@@ -258,12 +262,7 @@ fn algebraic_and_stiff_unknowns_are_right_between_the_steps() {
     let system =
         equations("var x, y, z\nx' = 0\ny^3 + y = sin(30*t)^3 + sin(30*t)\n1e-9*z' = y - z");
     for method in [BDF, Method::Radau { stages: 3 }, Method::Radau { stages: 7 }] {
-        let solution = simulate(
-            &system,
-            0.0..=3.0,
-            &tolerance(1e-6).with_method(method, Formulation::Automatic),
-        )
-        .unwrap();
+        let solution = simulate(&system, 0.0..=3.0, &tolerance(1e-6).with_method(method)).unwrap();
         let error = largest(errors(&solution, |t| vec![0.0, (30.0 * t).sin(), (30.0 * t).sin()]));
         assert!(error < 3e-6, "{method:?}: {error}");
     }
@@ -291,7 +290,10 @@ fn jacobians_alone_integrate_index_two() {
         simulate(
             &system,
             0.0..=1.0,
-            &Options::default().with_guess(exact(0.0)).with_method(BDF, Formulation::Inherent)
+            &Options::default()
+                .with_guess(exact(0.0))
+                .with_method(BDF)
+                .with_formulation(Formulation::Inherent)
         )
         .is_err()
     );

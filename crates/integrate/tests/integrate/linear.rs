@@ -35,7 +35,7 @@ fn the_error_follows_the_tolerance_at_every_index() {
         let guess = planted.random_vector(&mut random);
         for rtol in [1e-3, 1e-6, 1e-9] {
             let options =
-                Options::default().with_guess(guess.clone()).with_tolerances(rtol, 1e-3 * rtol);
+                Options::default().with_guess(guess.clone()).with_rtol(rtol).with_atol(1e-3 * rtol);
             let solution =
                 simulate(&planted.system, 0.0..=40.0, &options.with_output(Output::Points(78)))
                     .unwrap();
@@ -55,7 +55,7 @@ fn derivatives_of_a_source_are_exact_at_any_tolerance() {
         Kronecker { finite: 0, blocks: vec![9] }.matrices(&[]).map(|m| SparseMatrix::from(&m));
     let system = driven(Pencil::new(leading, trailing).unwrap(), &[(8, formula("sin(2*t)"))]);
     let solution =
-        simulate(&system, 0.0..=5.0, &Options::default().with_tolerances(1e-2, 1e-2)).unwrap();
+        simulate(&system, 0.0..=5.0, &Options::default().with_rtol(1e-2).with_atol(1e-2)).unwrap();
     assert!(largest_error(&solution, 0, |t| 256.0 * (2.0 * t).sin()) < 1e-9);
     assert!(largest_error(&solution, 7, |t| -2.0 * (2.0 * t).cos()) < 1e-11);
 }
@@ -111,7 +111,8 @@ fn stiffness_costs_neither_steps_nor_accuracy() {
         let system =
             driven(pencil([[1.0]], [[rate]]), &[(0, formula(&format!("{rate}*sin(t) + cos(t)")))]);
         let solution =
-            simulate(&system, 0.0..=10.0, &Options::default().with_tolerances(1e-9, 1e-9)).unwrap();
+            simulate(&system, 0.0..=10.0, &Options::default().with_rtol(1e-9).with_atol(1e-9))
+                .unwrap();
         assert!(largest_error(&solution, 0, f64::sin) < 1e-9, "{rate}");
         assert!(solution.stats.steps < 200, "{rate}: {:?}", solution.stats);
     }
@@ -152,7 +153,8 @@ fn kinks_roots_and_narrow_bumps_of_a_formula_are_followed() {
     for (text, integral) in cases {
         let system = driven(pencil([[1.0]], [[0.0]]), &[(0, formula(text))]);
         let solution =
-            simulate(&system, 0.0..=2.0, &Options::default().with_tolerances(1e-8, 1e-8)).unwrap();
+            simulate(&system, 0.0..=2.0, &Options::default().with_rtol(1e-8).with_atol(1e-8))
+                .unwrap();
         assert!(largest_error(&solution, 0, integral) < 1e-7, "{text}");
     }
 }
@@ -184,7 +186,7 @@ fn a_large_system_takes_its_own_pencil_and_agrees() {
         (0..copies).map(|k| (3 * k + 2, formula("sin(t) + max(t - 1, 0)"))).collect();
     let system = driven(Pencil::new(leading, trailing).unwrap(), &sources);
     let solution =
-        simulate(&system, 0.0..=2.0, &Options::default().with_tolerances(1e-8, 1e-10)).unwrap();
+        simulate(&system, 0.0..=2.0, &Options::default().with_rtol(1e-8).with_atol(1e-10)).unwrap();
     for k in [0, 17, copies - 1] {
         let a = rate(k);
         let ramp = |t: f64| if t < 1.0 { 0.0 } else { (1.0 - (a * (1.0 - t)).exp()) / a };
@@ -214,7 +216,7 @@ fn failures_name_their_cause() {
             "{text}: {error}"
         );
     }
-    let error = run(&unstable, &Options::default().with_tolerances(0.0, 0.0));
+    let error = run(&unstable, &Options::default().with_rtol(0.0).with_atol(0.0));
     assert!(matches!(error, IntegrateError::Option { option: "rtol", .. }));
 }
 

@@ -1,5 +1,6 @@
 //! Tests of the integrators.
 
+mod arguments;
 mod general;
 mod linear;
 mod monitor;

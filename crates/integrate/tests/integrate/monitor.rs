@@ -30,7 +30,8 @@ fn the_circle_of_maerz_stops_where_its_coordinates_fail() {
     for formulation in [Formulation::Automatic, Formulation::Direct] {
         let options = tolerance(1e-9)
             .with_guess([0.6, 0.8, -0.36])
-            .with_method(Method::Automatic, formulation);
+            .with_method(Method::Automatic)
+            .with_formulation(formulation);
         let failure = failure(&papers::maerz_circle(1.0), 1.0, &options);
         let IntegrateError::Impasse { t, unknowns } = &failure.error else {
             panic!("{formulation:?}: {failure}")
@@ -44,12 +45,8 @@ fn the_circle_of_maerz_stops_where_its_coordinates_fail() {
 fn each_way_of_ending_is_told_apart() {
     for method in [BDF, Method::Radau { stages: 3 }, Method::Radau { stages: 5 }] {
         let run = |text: &str, guess: &[f64]| {
-            failure(
-                &equations(text),
-                3.0,
-                &tolerance(1e-8).with_guess(guess).with_method(method, Formulation::Automatic),
-            )
-            .error
+            failure(&equations(text), 3.0, &tolerance(1e-8).with_guess(guess).with_method(method))
+                .error
         };
         let near = |t: &f64, expected: f64| (t - expected).abs() < 1e-5;
 

@@ -29,7 +29,7 @@ fn steppers() -> Vec<Box<dyn Stepper>> {
         (METHODS[1], Formulation::Direct),
         (METHODS[1], Formulation::Inherent),
     ] {
-        let options = options.clone().with_method(method, formulation);
+        let options = options.clone().with_method(method).with_formulation(formulation);
         steppers.push(Box::new(
             Integrator::new(Arc::new(system.clone()), 0.0..=9.0, &options).unwrap(),
         ));
@@ -77,9 +77,7 @@ fn a_state_stays_continuous_while_an_algebraic_unknown_jumps() {
         vec![(0..=count as u32).map(|k| piece(k.into())).sum(), sign(count) * t.sin()]
     };
     for method in [Method::Automatic, METHODS[0], METHODS[1]] {
-        let options = tolerance(1e-9)
-            .with_method(method, Formulation::Automatic)
-            .with_output(Output::Points(301));
+        let options = tolerance(1e-9).with_method(method).with_output(Output::Points(301));
         let solution = simulate(
             &system,
             0.0..=30.0 - 0.1,
@@ -102,7 +100,7 @@ fn a_switch_on_the_state_is_located_and_may_change_the_index() {
     // A spring that acts only when compressed: half a period of a sine, then free flight.
     let bouncing = equations("var x, v\nx' = v\nv' = -min(x, 0)");
     for method in METHODS {
-        let options = tolerance(1e-10).with_method(method, Formulation::Automatic);
+        let options = tolerance(1e-10).with_method(method);
         let solution = simulate(&clamped, 0.0..=2.0, &options).unwrap();
         let exact =
             |t: f64| if t < 2f64.ln() { vec![2.0 - 2.0 * (-t).exp(), 0.0] } else { vec![1.0, 1.0] };
@@ -145,9 +143,7 @@ fn a_solver_of_the_users_own_does_all_the_factoring() {
 fn steps_do_not_allocate() {
     let file = test_set::transistor_amplifier().file;
     for method in METHODS {
-        let options = Options::default()
-            .with_fixed(file.initial_values())
-            .with_method(method, Formulation::Automatic);
+        let options = Options::default().with_fixed(file.initial_values()).with_method(method);
         let mut stepper =
             Integrator::new(Arc::new(file.equations().clone()), 0.0..=0.2, &options).unwrap();
         run_to(&mut stepper, 0.02);

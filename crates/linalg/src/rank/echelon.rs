@@ -96,9 +96,10 @@ impl<T: RankScalar> Substituted<T> {
         // A vector that was scaled down is no longer 1 in its free column, so it needs another.
         let uniform = has_rescaled.then(|| vec![1.0; columns]);
         if let Some(weights) = weights.or(uniform.as_deref()) {
-            assert_eq!(weights.len(), columns, "each column needs a weight");
+            let mut weights = weights.to_vec();
+            weights.resize(columns, 1.0);
             let (free, margin) = (&mut kernel.free_columns, &mut kernel.margin);
-            kernel.basis = exchange::follow_weights(kernel.basis, free, weights, margin);
+            kernel.basis = exchange::follow_weights(kernel.basis, free, &weights, margin);
         }
         kernel
     }
@@ -128,7 +129,7 @@ impl<T: RankScalar> Substitution<T> {
             }
         }
         Self {
-            feeds: SparseMatrix::from_triplets(reached.len(), live.len(), &feeds),
+            feeds: SparseMatrix::summed(reached.len(), live.len(), &feeds),
             sums: vec![None; reached.len()],
             pending: BinaryHeap::new(),
             has_rescaled: false,

@@ -40,9 +40,6 @@ pub trait Rank {
     type Scalar: RankScalar;
 
     /// The rank and a basis of the kernel.
-    ///
-    /// # Panics
-    /// If the options hold weights, but not one for each column.
     fn kernel_with(&self, options: &RankOptions) -> Kernel<Self::Scalar>;
 
     /// The rank and a basis of the kernel, with the default options.
@@ -58,11 +55,13 @@ pub struct RankOptions {
     /// A weight for each column, which steers the choice of the free ones: each basis vector is
     /// about largest, by weight times value, in its free column. A column of weight zero is free
     /// only if its vector lies wholly in such columns. Default: none, and any choice will do.
+    /// Columns beyond the list weigh 1.
     pub weights: Option<Vec<f64>>,
     /// What happens to large blocks of a sparse matrix.
     pub large_blocks: LargeBlocks,
     /// The pivots of a sparse matrix like this one. They are taken without a search wherever they
     /// are still good. Default: none.
+    #[doc(hidden)]
     pub pivot_order: PivotOrder,
 }
 
@@ -115,6 +114,7 @@ impl<T: RankScalar> Kernel<T> {
     }
 
     /// The pivots, for [`RankOptions::pivot_order`].
+    #[doc(hidden)]
     pub fn pivot_order(&self) -> &PivotOrder {
         &self.order
     }
@@ -122,6 +122,7 @@ impl<T: RankScalar> Kernel<T> {
     /// Whether entries were left that are neither zero nor [invertible](RankScalar::is_invertible).
     /// For Taylor series, the rank is then lower at this point than near it, and the basis is right
     /// only in its constant terms.
+    #[doc(hidden)]
     pub fn is_degenerate(&self) -> bool {
         self.degenerate
     }

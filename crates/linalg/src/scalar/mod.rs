@@ -13,6 +13,11 @@ pub use refereed::Refereed;
 pub use residue::Residue;
 pub use tracked::Tracked;
 
+/// The result of arithmetic on operands that do not fit.
+pub(crate) fn undefined<T: Scalar>() -> T {
+    T::from_f64(f64::NAN)
+}
+
 /// A number that can be added, multiplied and divided.
 pub trait Scalar:
     Copy

@@ -32,9 +32,6 @@ impl Refereed {
     }
 
     /// The number as it was typed; see [`Residue::from_decimal`].
-    ///
-    /// # Panics
-    /// If `value` is not finite.
     pub fn from_decimal(value: f64) -> Self {
         Self::new(Tracked::from_f64(value), Residue::from_decimal(value))
     }

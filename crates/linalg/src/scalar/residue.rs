@@ -42,9 +42,7 @@ impl Residue {
 
     /// The shortest decimal that rounds to `value`: the number as it was typed, if that had at
     /// most 15 digits. [`Scalar::from_f64`] gives the binary fraction that is stored instead.
-    ///
-    /// # Panics
-    /// If `value` is not finite.
+    /// What is not finite has no residue, and gets one that is not zero.
     pub fn from_decimal(value: f64) -> Self {
         let (digits, exponent) = shortest_decimal(value);
         const TEN: Residue = Residue::from_integer(10);
@@ -53,6 +51,7 @@ impl Residue {
     }
 
     /// Whether `value` is a decimal of at most 15 digits, which few computed numbers are.
+    #[doc(hidden)]
     pub fn is_short_decimal(value: f64) -> bool {
         value.is_finite() && shortest_decimal(value).0 < 10u64.pow(15)
     }
@@ -94,7 +93,9 @@ impl Residue {
 
 /// The digits and the power of ten of the shortest decimal that rounds to `|value|`.
 fn shortest_decimal(value: f64) -> (u64, i32) {
-    assert!(value.is_finite(), "{value} has no residue");
+    if !value.is_finite() {
+        return (1, 0);
+    }
     let mut buffer = ryu::Buffer::new();
     let text = buffer.format_finite(value.abs());
     let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
@@ -118,7 +119,9 @@ impl fmt::Debug for Residue {
 
 impl Scalar for Residue {
     fn from_f64(value: f64) -> Self {
-        assert!(value.is_finite(), "{value} has no residue");
+        if !value.is_finite() {
+            return Self::ONE;
+        }
         let (digits, exponent, _) = num_traits::Float::integer_decode(value);
         const TWO: Residue = Residue::from_integer(2);
         const HALF: Residue = TWO.inverse();

@@ -9,7 +9,7 @@ use crate::{DenseMatrix, Factor, FactorError, Solve};
 /// The first Taylor coefficients of a matrix function `M(t + h) = M₀ + M₁ h + M₂ h² + …`.
 ///
 /// Every operation is exact to rounding. A result has as many terms as the shorter operand, and a
-/// derivative one fewer. The operators take references, and panic if the shapes do not fit.
+/// derivative one fewer. The operators take references, and give NaN if the shapes do not fit.
 ///
 /// ```
 /// use tractable_linalg::{DenseMatrix, MatrixSeries};
@@ -26,14 +26,15 @@ pub struct MatrixSeries {
 }
 
 impl MatrixSeries {
-    /// The series with these coefficients.
-    ///
-    /// # Panics
-    /// If there is none, or their shapes differ.
-    pub fn new(terms: Vec<DenseMatrix>) -> Self {
+    /// The series with these coefficients. One whose shape is not the first's becomes NaN, and none
+    /// at all stand for an empty matrix.
+    pub fn new(mut terms: Vec<DenseMatrix>) -> Self {
         let shape = |term: &DenseMatrix| (term.rows(), term.columns());
-        assert!(!terms.is_empty(), "a series has at least one term");
-        assert!(terms.iter().all(|term| shape(term) == shape(&terms[0])), "the shapes differ");
+        terms.resize(terms.len().max(1), DenseMatrix::zeros(0, 0));
+        let first = shape(&terms[0]);
+        for term in terms.iter_mut().filter(|term| shape(term) != first) {
+            *term = DenseMatrix::undefined(first.0, first.1);
+        }
         Self { terms }
     }
 
@@ -78,22 +79,17 @@ impl MatrixSeries {
     }
 
     /// `I - M`, which for a projector is the complementary one.
-    ///
-    /// # Panics
-    /// If the matrix is not square.
     #[must_use]
     pub fn complement(&self) -> Self {
-        let mut complement = -self;
-        complement.terms[0] = &DenseMatrix::identity(self.rows()) - self.value();
-        complement
+        &Self::constant(DenseMatrix::identity(self.rows()), self.terms.len()) - self
     }
 
-    /// The derivative.
-    ///
-    /// # Panics
-    /// If there is only one term.
+    /// The derivative, which is NaN if there is only one term.
     #[must_use]
     pub fn derivative(&self) -> Self {
+        if self.terms.len() == 1 {
+            return self.map(|term| term.map(|_| f64::NAN));
+        }
         let scaled = |k: usize| self.terms[k].map(|entry| k as f64 * entry);
         Self::new((1..self.terms.len()).map(scaled).collect())
     }

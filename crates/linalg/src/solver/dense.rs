@@ -128,7 +128,9 @@ impl DenseFactors {
 
     fn solve_oriented(&self, orientation: Orientation, x: &mut [f64], scratch: &mut Vec<f64>) {
         let n = self.order();
-        assert_eq!(x.len(), n, "the length does not fit the matrix");
+        if x.len() != n {
+            return x.fill(f64::NAN);
+        }
         if self.checked.is_none() && orientation == Orientation::Plain {
             return self.substitute(x, lend(scratch, n));
         }

@@ -103,7 +103,7 @@ mod tests {
             let (rows, columns) = (rng.usize(1..8), rng.usize(1..8));
             let entry = |_| (rng.usize(..rows), rng.usize(..columns), rng.f64());
             let entries: Vec<_> = (0..rows + columns).map(entry).collect();
-            let pattern = SparseMatrix::from_triplets(rows, columns, &entries);
+            let pattern = SparseMatrix::summed(rows, columns, &entries);
             let mut taken = 0u32;
             for (j, row) in match_columns(&pattern).into_iter().enumerate() {
                 assert!(row.is_none_or(|i| pattern.get(i as usize, j) != 0.0));

@@ -35,11 +35,10 @@ pub struct Refined {
 /// assert!(refined.backward_error < 1e-15);
 /// # Ok::<(), tractable_linalg::FactorError>(())
 /// ```
-///
-/// # Panics
-/// If the matrix, the factors and `b` differ in order.
 pub fn solve_refined(matrix: &SparseMatrix, factors: &dyn Solve, b: &[f64]) -> Refined {
-    assert_eq!((matrix.rows(), matrix.columns()), (b.len(), b.len()), "the orders differ");
+    if (matrix.rows(), matrix.columns()) != (b.len(), b.len()) {
+        return Refined { solution: vec![f64::NAN; b.len()], backward_error: f64::INFINITY };
+    }
     let (mut solution, mut scratch) = (b.to_vec(), Vec::new());
     let system = System { matrix, orientation: Orientation::Plain };
     let backward_error = system.refine(

@@ -104,7 +104,7 @@ impl SparseFactors {
     /// Replaces the factors by those of another matrix, on the same pivots while they are stable.
     ///
     /// # Errors
-    /// As [`Factor::factor`]. The factors must then not solve until a later call succeeds.
+    /// As [`Factor::factor`]. The factors mean nothing until a later call succeeds.
     pub fn refactor(&mut self, matrix: &SparseMatrix) -> Result<(), FactorError> {
         validate(matrix)?;
         if self.analysis.fits(matrix)
@@ -129,7 +129,9 @@ impl SparseFactors {
 
     fn solve_oriented(&self, orientation: Orientation, x: &mut [f64], scratch: &mut Vec<f64>) {
         let n = self.order();
-        assert_eq!(x.len(), n, "the length does not fit the matrix");
+        if x.len() != n {
+            return x.fill(f64::NAN);
+        }
         let length = self.method.work_length(n);
         let Some(matrix) = &self.checked else {
             return self.method.solve(orientation, x, lend(scratch, length));

@@ -2,5 +2,6 @@
 
 mod conformance;
 mod large_ranks;
+mod misfits;
 mod series;
 mod solver;

@@ -117,7 +117,7 @@ impl Circuit {
     }
 
     fn matrix(&self, step: f64) -> SparseMatrix {
-        let matrix = |triplets| SparseMatrix::from_triplets(self.order, self.order, triplets);
+        let matrix = |triplets| SparseMatrix::summed(self.order, self.order, triplets);
         matrix(&self.leading).add_scaled(step, &matrix(&self.trailing))
     }
 }
@@ -128,7 +128,7 @@ fn dominant(rng: &mut Rng, n: usize) -> SparseMatrix {
     rng.shuffle(&mut rows);
     let mut entries: Triplets = (0..n).map(|j| (rows[j], j, 4.0)).collect();
     entries.extend((0..2 * n).map(|k| (rng.usize(..n), k / 2, 2.0 * rng.f64() - 1.0)));
-    SparseMatrix::from_triplets(n, n, &entries)
+    SparseMatrix::summed(n, n, &entries)
 }
 
 fn conforms<M: Factor>(convert: impl Fn(&SparseMatrix) -> M) {
@@ -142,7 +142,7 @@ fn conforms<M: Factor>(convert: impl Fn(&SparseMatrix) -> M) {
         // Other units for the equations and unknowns must cost no digit of the solution.
         let scales: Vec<f64> = (0..2 * n).map(|_| decades(&mut rng, -10.0, 10.0)).collect();
         let scaled = a.triplets().map(|(i, j, value)| (i, j, scales[i] * value * scales[n + j]));
-        let scaled = SparseMatrix::from_triplets(n, n, &scaled.collect::<Triplets>());
+        let scaled = SparseMatrix::summed(n, n, &scaled.collect::<Triplets>());
         let x: Vec<f64> = scales[n..].iter().map(|scale| scale.recip()).collect();
         let found = convert(&scaled).factor().unwrap().solve(&scaled.apply(&x));
         assert!((0..n).all(|j| (found[j] / x[j] - 1.0).abs() < 1e-11), "order {n}, rescaled");
@@ -210,7 +210,7 @@ fn power_grids_get_the_lean_factors_whatever_their_units() {
     let n = a.rows();
     let scales: Vec<f64> = (0..2 * n).map(|_| decades(&mut rng, -10.0, 10.0)).collect();
     let scaled = a.triplets().map(|(i, j, value)| (i, j, scales[i] * value * scales[n + j]));
-    let scaled = SparseMatrix::from_triplets(n, n, &scaled.collect::<Triplets>());
+    let scaled = SparseMatrix::summed(n, n, &scaled.collect::<Triplets>());
     let [symmetric, general] = [&a, &scaled].map(|a| a.factor().unwrap());
     assert!(worst_error(&mut rng, &scaled, &general) < 1e-11);
     // Only the core's second triangle is more, and neither holds indices or a copy of the matrix.
@@ -243,7 +243,7 @@ fn dense_rows_and_columns_cause_no_fill() {
         entries.extend([(j, j, 3.0), ((j + 1) % n, j, 1.0), (j, (j + 1) % n, -1.0)]);
         entries.extend((0..10).flat_map(|k| [(7 * k, j, rng.f64()), (j, 11 * k, rng.f64())]));
     }
-    let a = SparseMatrix::from_triplets(n, n, &entries);
+    let a = SparseMatrix::summed(n, n, &entries);
     let factors = a.factor().unwrap();
     assert!(worst_error(&mut rng, &a, &factors) < 1e-11);
     assert!(factors.memory() < 100 * a.entry_count());
@@ -255,7 +255,7 @@ fn refactoring_leaves_a_pivot_that_went_bad() {
     for n in [2, 1000] {
         let matrix = |diagonal: f64| {
             let column = |j: usize| [(j, j, diagonal), (j ^ 1, j, 1.0)];
-            SparseMatrix::from_triplets(n, n, &(0..n).flat_map(column).collect::<Triplets>())
+            SparseMatrix::summed(n, n, &(0..n).flat_map(column).collect::<Triplets>())
         };
         let mut factors = matrix(9.0).factor().unwrap();
         for diagonal in [1e-30, 9.0, 0.0, 1e30] {

@@ -67,7 +67,7 @@ impl Compiled {
     /// Appends the flag and the held values, as series of `terms` coefficients.
     fn load_piece(&self, piece: &Piece, terms: usize, variables: &mut Vec<f64>) {
         variables.resize((self.flag() + 1 + self.switch_count) * terms, 0.0);
-        if !piece.switches.is_empty() {
+        if !piece.switches.is_empty() && terms > 0 {
             let slots = variables[self.flag() * terms..].iter_mut().step_by(terms);
             slots.zip([1.0].iter().chain(&piece.switches)).for_each(|(slot, value)| *slot = *value);
         }
@@ -80,11 +80,13 @@ impl Compiled {
         out: &mut [f64],
         [variables, work]: [&mut Vec<f64>; 2],
     ) {
-        assert_eq!(at.unknowns.len(), self.order, "a value for each unknown");
+        if at.unknowns.len() != self.order || out.len() != tape.output_count() {
+            return out.fill(f64::NAN);
+        }
         variables.clear();
         variables.push(at.t);
         variables.extend_from_slice(at.unknowns);
-        variables.extend_from_slice(at.rates);
+        variables.extend_from_slice(&at.rates[..at.rates.len().min(self.charge_count)]);
         self.load_piece(at.piece, 1, variables);
         tape.evaluate_into(variables, out, work);
         // A piece such as max(0, x)^1.5 cannot be continued past its end.
@@ -96,10 +98,11 @@ impl Compiled {
 
     /// Fills `variables` with series of `terms` coefficients, leaving the rates zero.
     fn load_path(&self, along: Path, terms: usize, variables: &mut Vec<f64>) {
-        assert_eq!(along.unknowns.rows(), self.order, "a series for each unknown");
+        let fits = along.unknowns.rows() == self.order;
         variables.clear();
         variables.extend([along.t, 1.0].into_iter().chain(std::iter::repeat(0.0)).take(terms));
-        (0..self.order).for_each(|j| variables.extend((0..terms).map(|k| along.coefficient(j, k))));
+        let coefficient = |j, k| if fits { along.coefficient(j, k) } else { f64::NAN };
+        (0..self.order).for_each(|j| variables.extend((0..terms).map(|k| coefficient(j, k))));
         self.load_piece(along.piece, terms, variables);
     }
 
@@ -110,7 +113,7 @@ impl Compiled {
         charges.resize(self.charge_count * (terms + 1), 0.0);
         self.charges.series_into(terms + 1, variables, charges, work);
         self.load_path(along, terms, variables);
-        let rates = variables[(1 + self.order) * terms..].chunks_mut(terms);
+        let rates = variables[(1 + self.order) * terms..].chunks_mut(terms.max(1));
         for (rate, charge) in rates.zip(charges.chunks(terms + 1)) {
             (0..terms).for_each(|k| rate[k] = (k + 1) as f64 * charge[k + 1]);
         }
@@ -151,6 +154,9 @@ fn margin(graph: &mut Graph, op: Op, argument: Node, held: Node) -> Node {
 /// Runs a tape on the series in the scratch's first vector, with a column of `out` for each term.
 fn series_into_columns(tape: &Tape, out: &mut DenseMatrix, scratch: &mut Scratch) {
     let ([variables, work, series, _], terms) = (&mut scratch.vectors, out.columns());
+    if terms == 0 || out.rows() != tape.output_count() {
+        return out.values_mut().fill(f64::NAN);
+    }
     series.resize(out.rows() * terms, 0.0);
     tape.series_into(terms, variables, series, work);
     for k in 0..terms {
@@ -173,7 +179,9 @@ impl Dae for Equations {
 
     fn residual_into(&self, at: Point, residual: &mut [f64], scratch: &mut Scratch) {
         let ([variables, work, ..], compiled) = (&mut scratch.vectors, &self.0.compiled);
-        assert_eq!(at.rates.len(), compiled.charge_count, "a rate for each charge");
+        if at.rates.len() != compiled.charge_count {
+            return residual.fill(f64::NAN);
+        }
         compiled.evaluate(&compiled.residuals, at, residual, [variables, work]);
     }
 
@@ -192,11 +200,11 @@ impl Dae for Equations {
     }
 
     fn unknown_name(&self, unknown: usize) -> String {
-        self.unknowns()[unknown].to_owned()
+        self.unknowns().get(unknown).unwrap_or("no unknown").to_owned()
     }
 
     fn equation_name(&self, equation: usize) -> String {
-        self.equations()[equation].to_owned()
+        self.equations().get(equation).unwrap_or("no equation").to_owned()
     }
 
     fn form(&self) -> Form {
@@ -205,6 +213,12 @@ impl Dae for Equations {
 
     fn time_slopes_into(&self, at: Point, of_charges: &mut [f64], of_residual: &mut [f64]) -> bool {
         let compiled = &self.0.compiled;
+        let lengths = [at.unknowns.len(), of_residual.len(), at.rates.len(), of_charges.len()];
+        if lengths != [compiled.order, compiled.order, compiled.charge_count, compiled.charge_count]
+        {
+            of_charges.iter_mut().chain(of_residual).for_each(|slope| *slope = f64::NAN);
+            return true;
+        }
         let mut variables = vec![at.t, 1.0];
         variables.extend(at.unknowns.iter().chain(at.rates).flat_map(|&value| [value, 0.0]));
         compiled.load_piece(at.piece, 2, &mut variables);
@@ -255,6 +269,9 @@ impl DaeSeries for Equations {
         scratch: &mut Scratch,
     ) {
         let (compiled, terms) = (&self.0.compiled, jacobians.len());
+        if terms == 0 {
+            return;
+        }
         compiled.load_path_and_rates(along, terms, scratch);
         let [variables, work, series, _] = &mut scratch.vectors;
         series.resize(compiled.jacobians.output_count() * terms, 0.0);
@@ -273,6 +290,9 @@ impl DaeSeries for Equations {
         scratch: &mut Scratch,
     ) {
         let (compiled, terms) = (&self.0.compiled, residual.columns());
+        if residual.rows() != compiled.order {
+            return residual.values_mut().fill(f64::NAN);
+        }
         let samples = compiled.disturbed(&compiled.residuals, along, terms, 0.0, scratch);
         (0..terms).for_each(|k| into_sizes(residual.column_mut(k).iter_mut(), samples, k, terms));
     }
@@ -301,8 +321,9 @@ fn into_sizes<'a>(
     terms: usize,
 ) {
     for (place, entry) in entries.enumerate() {
-        let changes =
-            samples.map(|sample| (sample[place * terms + k] - *entry).abs() / DISTURBANCE);
+        let changes = samples.map(|sample| {
+            (sample.get(place * terms + k).unwrap_or(&f64::NAN) - *entry).abs() / DISTURBANCE
+        });
         *entry = changes.into_iter().filter(|size| size.is_finite()).fold(entry.abs(), f64::max);
     }
 }

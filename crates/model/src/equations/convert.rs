@@ -13,17 +13,11 @@ use crate::{Input, Jacobians, LinearSystem, ModelError, Names, Pencil, Waveform}
 impl Equations {
     /// The residuals `f(d(x, t)', x, t)` for these symbols, to be used while building another
     /// system. With functions of the time for `x`, they are the right side that makes `x` a solution.
-    ///
-    /// # Panics
-    /// If there is not one symbol for each unknown, or no system is being built.
     pub fn residuals(&self, t: Symbol, x: &[Symbol]) -> Vec<Symbol> {
         replay(&self.0.graph, &self.0.residuals, &self.variables(t, x))
     }
 
     /// The matrices `A`, `D` and `B` along these symbols, like [`residuals`](Self::residuals).
-    ///
-    /// # Panics
-    /// As [`residuals`](Self::residuals).
     pub fn jacobians(&self, t: Symbol, x: &[Symbol]) -> Jacobians<Symbol> {
         let nodes: Vec<_> = self.0.jacobians.values().collect();
         let mut symbols = replay(&self.0.graph, &nodes, &self.variables(t, x)).into_iter();
@@ -32,8 +26,10 @@ impl Equations {
 
     /// The time, the unknowns, and the rates that they give.
     fn variables(&self, t: Symbol, x: &[Symbol]) -> Vec<Symbol> {
-        assert_eq!(x.len(), self.unknowns().len(), "a symbol for each unknown");
         let mut variables = [&[t], x].concat();
+        if x.len() != self.unknowns().len() {
+            variables = vec![f64::NAN.into(); 1 + self.unknowns().len()];
+        }
         variables.extend(primes(&replay(&self.0.graph, &self.0.charges, &variables)));
         variables
     }

@@ -4,7 +4,7 @@ use num_traits::Zero;
 use tractable_linalg::SparseMatrix;
 
 use super::{Builder, Equations, Symbol};
-use crate::error::{check_count, check_shape};
+use crate::error::{check_count, check_shape, require};
 use crate::{Jacobians, ModelError};
 
 impl Equations {
@@ -27,11 +27,12 @@ impl Equations {
         order: usize,
         f: impl FnOnce(Symbol, &[Symbol], &[Symbol]) -> Vec<Symbol>,
     ) -> Result<Self, ModelError> {
-        Self::build(|system| {
-            let x = numbered(system, order);
+        Self::try_build(|system| {
+            let x = numbered(system, order)?;
             f(system.time(), &primes(&x), &x)
                 .into_iter()
                 .for_each(|residual| system.equation(residual));
+            Ok(())
         })
     }
 
@@ -44,7 +45,7 @@ impl Equations {
         parts: impl FnOnce(Symbol, &[Symbol]) -> (SparseMatrix<Symbol>, Vec<Symbol>, Vec<Symbol>),
     ) -> Result<Self, ModelError> {
         Self::try_build(|system| {
-            let x = numbered(system, order);
+            let x = numbered(system, order)?;
             let (a, d, mut b) = parts(system.time(), &x);
             check_shape("the matrix A", &a, (b.len(), d.len()))?;
             a.apply_add(1.0.into(), &primes(&d), &mut b);
@@ -80,7 +81,7 @@ impl Equations {
             let (matrices, q) = parts(system.time());
             matrices.check_shapes()?;
             check_count("right sides", q.len(), matrices.by_unknowns.rows())?;
-            let x = numbered(system, q.len());
+            let x = numbered(system, q.len())?;
             linear(&matrices, &x)
                 .into_iter()
                 .zip(q)
@@ -103,8 +104,9 @@ impl Equations {
     }
 }
 
-fn numbered(system: &mut Builder, count: usize) -> Vec<Symbol> {
-    (1..=count).map(|k| system.unknown(format_args!("x{k}"))).collect()
+fn numbered(system: &mut Builder, count: usize) -> Result<Vec<Symbol>, ModelError> {
+    require(count <= 50_000_000, "the number of unknowns", "must be at most 50000000")?;
+    Ok((1..=count).map(|k| system.unknown(format_args!("x{k}"))).collect())
 }
 
 pub(super) fn primes(symbols: &[Symbol]) -> Vec<Symbol> {

@@ -62,10 +62,9 @@ impl Symbol {
     pub(super) fn node(self, record: &mut Record) -> Node {
         match self.0 {
             Kind::Constant(value) => record.graph.constant(value),
-            Kind::Node { node, record: id } => {
-                assert_eq!(id, record.id, "a symbol is used outside the call that made it");
-                node
-            }
+            Kind::Node { node, record: id } if id == record.id => node,
+            // Outside the call that made it, a symbol means nothing.
+            Kind::Node { .. } => record.graph.constant(f64::NAN),
         }
     }
 }

@@ -72,5 +72,5 @@ pub fn kernel_projector<T: RankScalar>(matrix: &SparseMatrix<T>) -> (SparseMatri
             entries.extend(unknowns.iter().zip(block.column(j)).map(|(&i, &q)| (i, column, q)));
         }
     }
-    (cleaned(&SparseMatrix::from_triplets(order, order, &entries)), is_orthogonal)
+    (cleaned(&SparseMatrix::summed(order, order, &entries)), is_orthogonal)
 }

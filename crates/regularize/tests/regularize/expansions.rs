@@ -156,7 +156,7 @@ fn the_integrator_and_the_transfer_agree() {
     let regularization =
         Regularization::new(&index_three(), 0.0..=1.0, Method::Maerz, 0.01).unwrap();
     let problem = Problem::default().with_guess([0.0, 1.0, 0.5, 2.0]);
-    let options = Options::default().with_tolerances(1e-9, 1e-9);
+    let options = Options::default().with_rtol(1e-9).with_atol(1e-9);
     let integrated = regularization.simulation(&problem, &options).unwrap().solve().unwrap();
     let expansion = regularization.expand(&problem, 6).unwrap();
     assert!(distance(&integrated, |t| expansion.sum(0.01, t).unwrap()) < 1e-6);

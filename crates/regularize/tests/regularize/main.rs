@@ -10,8 +10,10 @@ use tractable_regularize::{Problem, Regularization};
 
 /// The regularized solution at these times, to about eleven digits.
 fn solve(regularization: &Regularization, problem: &Problem, times: &[f64]) -> Solution {
-    let options =
-        Options::default().with_tolerances(1e-12, 1e-13).with_output(Output::Times(times.into()));
+    let options = Options::default()
+        .with_rtol(1e-12)
+        .with_atol(1e-13)
+        .with_output(Output::Times(times.into()));
     regularization.solve(problem, &options).unwrap()
 }
 

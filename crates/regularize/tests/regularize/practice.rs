@@ -47,7 +47,7 @@ fn noise_costs_only_its_square_root() {
 fn a_tolerance_is_met_and_extrapolation_gains_an_order_a_step() {
     let system = equations("var u, v\nu' = (1 + t)*v\nu = sin(3*t)");
     let exact = |t: f64| vec![(3.0 * t).sin(), 3.0 * (3.0 * t).cos() / (1.0 + t)];
-    let (problem, options) = (Problem::default(), later().with_tolerances(1e-12, 1e-12));
+    let (problem, options) = (Problem::default(), later().with_rtol(1e-12).with_atol(1e-12));
     let regularization = Regularization::new(&system, 0.0..=2.0, Method::Maerz, 0.02).unwrap();
     let eps = regularization.expand(&problem, 2).unwrap().eps_for_tolerance(1e-4).unwrap();
     let error =

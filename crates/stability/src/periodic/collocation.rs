@@ -59,7 +59,7 @@ impl Variation {
                 );
             }
         }
-        let matrix = SparseMatrix::from_triplets(STAGES * order, STAGES * order, &entries);
+        let matrix = SparseMatrix::summed(STAGES * order, STAGES * order, &entries);
         let factors = if matrix.rows() <= SMALL {
             DenseMatrix::from(&matrix).factor().map(|factors| Box::new(factors) as Box<dyn Solve>)
         } else {

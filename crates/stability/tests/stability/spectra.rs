@@ -170,7 +170,7 @@ fn rod(cells: usize, growth: f64) -> (Chain, Vec<f64>) {
     }
     let leading: Vec<_> = (0..d).map(|j| (j, j, 1.0)).collect();
     let [leading, trailing] =
-        [leading, trailing].map(|own| SparseMatrix::from_triplets(d + 1, d + 1, &own));
+        [leading, trailing].map(|own| SparseMatrix::summed(d + 1, d + 1, &own));
     let exact = (1..=cells)
         .map(|k| -4.0 * stiffness * (PI * k as f64 / (2 * cells + 2) as f64).sin().powi(2));
     (Chain::new(&Pencil::new(leading, trailing).unwrap()), exact.collect())

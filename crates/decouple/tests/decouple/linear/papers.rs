@@ -126,10 +126,7 @@ fn causality_is_not_misled_by_admissible_projectors() {
             1 => &[(2, 2, 1.0), (1, 2, -1.0)],
             _ => &[(1, 3, 1.0), (2, 3, -1.0), (3, 3, 1.0), (1, 0, 1.0), (2, 0, -1.0), (3, 0, 1.0)],
         };
-        Some(MatrixSeries::constant(
-            (&SparseMatrix::from_triplets(5, 5, entries)).into(),
-            request.terms,
-        ))
+        Some(MatrixSeries::constant((&SparseMatrix::summed(5, 5, entries)).into(), request.terms))
     };
     let choice = ProjectorChoice::Own(&trap);
     let basic = decouple(&system, 0.0, Coupling::Basic, choice);

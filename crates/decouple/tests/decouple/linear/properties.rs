@@ -165,7 +165,7 @@ fn operators_and_blocks_give_the_planted_solution_in_any_units() {
         let decoupling = Decoupling::new(&Chain::new(planted.system.pencil())).unwrap();
         let (x, q) = (planted.solution(&guess, 0.0), source(&planted));
         let rate = slope(|t| planted.solution(&guess, t), 0.0);
-        let form = CanonicalForm::of_constant(&decoupling);
+        let form = CanonicalForm::of_constant(&decoupling).unwrap();
         assert!(
             planted.distance(&weighted(&form.feedthrough, &q, form.projector.apply(&guess)), &x)
                 < 1e-9

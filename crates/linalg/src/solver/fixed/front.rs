@@ -60,7 +60,7 @@ impl Front {
             }
         }
         let units = vec![(); indices.len()];
-        let core = SparseMatrix::from_compressed(n - count, starts, indices, units);
+        let core = SparseMatrix::compressed(n - count, starts, indices, units);
         Self { rows, columns, place_of_row, lower, upper, core }
     }
 
