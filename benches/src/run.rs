@@ -166,7 +166,8 @@ impl Run {
         let mut options = circuit.options().with_output(Output::Points(POINTS));
         options.rtol = rtol;
         let (solution, seconds) = timed(move || {
-            let run = circuit.simulation(&circuit.analyze_for_start(), outputs, 0.0..=stop, &options)?;
+            let run =
+                circuit.simulation(&circuit.analyze_for_start(), outputs, 0.0..=stop, &options)?;
             drop(circuit);
             run.solve()
         });

@@ -18,7 +18,7 @@ pub const TARGET: Target = Target {
 
 fn read(bytes: &[u8], folder: &Path) -> bool {
     let path = save(folder, "model", bytes);
-    EquationFile::recognises(&path);
+    EquationFile::recognizes(&path);
     let file = match EquationFile::from_file(path) {
         Ok(file) => file,
         Err(error) => {

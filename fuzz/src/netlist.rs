@@ -21,7 +21,7 @@ fn read(bytes: &[u8], folder: &Path) -> bool {
     let mut parts = bytes.splitn(2, |&byte| byte == b'\x0c');
     let path = save(folder, "main", parts.next().unwrap_or_default());
     save(folder, "part.inc", parts.next().unwrap_or_default());
-    Circuit::recognises(&path);
+    Circuit::recognizes(&path);
     let circuit = match Circuit::from_file(path) {
         Ok(circuit) => circuit,
         Err(error) => {

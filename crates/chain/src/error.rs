@@ -25,6 +25,7 @@ pub enum ChainError {
     },
     /// A chain's matrices were asked for where they do not exist.
     #[error("the system is singular or has a critical point at t = {t}, as level {level} shows")]
+    #[non_exhaustive]
     NotRegular {
         /// The time.
         t: f64,
@@ -48,10 +49,10 @@ pub enum ChainError {
         level: usize,
     },
     /// An option or the span makes no sense.
-    #[error("{option} {requirement}")]
-    Option {
-        /// The option.
-        option: &'static str,
+    #[error("{argument} {requirement}")]
+    Argument {
+        /// The argument.
+        argument: &'static str,
         /// What it must be.
         requirement: &'static str,
     },

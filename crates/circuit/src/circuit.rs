@@ -68,8 +68,8 @@ impl Circuit {
     }
 
     /// Whether the file at `path` is a netlist, by its extension or else by how it begins.
-    pub fn recognises(path: impl AsRef<Path>) -> bool {
-        netlist::recognises(path.as_ref())
+    pub fn recognizes(path: impl AsRef<Path>) -> bool {
+        netlist::recognizes(path.as_ref())
     }
 
     /// The netlist's title.

@@ -120,7 +120,7 @@ impl From<DecoupleError> for Failure {
 impl From<IntegrateError> for Failure {
     fn from(error: IntegrateError) -> Self {
         match error {
-            IntegrateError::Option { .. } => Self::usage(error),
+            IntegrateError::Argument { .. } => Self::usage(error),
             _ => Self::computation(error),
         }
     }

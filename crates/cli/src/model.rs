@@ -42,12 +42,12 @@ impl Model {
             return Matrices::read(arguments, console).map(Self::Matrices);
         } else if has_extension(path, "mtx") {
             return Err(wrong("is one matrix; name the folder that holds E.mtx and A.mtx"));
-        } else if EquationFile::recognises(path) {
+        } else if EquationFile::recognizes(path) {
             if arguments.guess.is_some() {
                 return Err(wrong("takes its guess from `guess` lines; --guess is for matrices"));
             }
             return Ok(Self::Equations(Box::new(Written::read(arguments)?)));
-        } else if metadata.is_file() && !Circuit::recognises(path) {
+        } else if metadata.is_file() && !Circuit::recognizes(path) {
             return Err(wrong(
                 "is not a netlist, an equation file, a MAT file, or a folder with E.mtx and A.mtx",
             ));

@@ -28,6 +28,7 @@ pub enum DecoupleError {
     },
     /// The solution needs a derivative that a source does not have.
     #[error("the solution needs derivative {order} of {input}, which is not finite at t = {t:e}")]
+    #[non_exhaustive]
     Input {
         /// The source's name.
         input: String,
@@ -56,6 +57,7 @@ pub enum DecoupleError {
     #[error(
         "t = {t} is a critical point, where the rank of G{level} drops: start before or after it"
     )]
+    #[non_exhaustive]
     Critical {
         /// The time.
         t: f64,

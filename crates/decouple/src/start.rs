@@ -51,9 +51,11 @@ impl Decoupling {
         guess: &[f64],
     ) -> Result<ConsistentStart, DecoupleError> {
         if !t.is_finite() {
-            return Err(
-                ModelError::Option { option: "the time", requirement: "must be finite" }.into()
-            );
+            return Err(ModelError::Argument {
+                argument: "the time",
+                requirement: "must be finite",
+            }
+            .into());
         }
         let expected = self.pencil().order();
         for (items, found) in [("unknowns", system.order()), ("guessed values", guess.len())] {

@@ -11,10 +11,10 @@ use tractable_model::listed;
 #[non_exhaustive]
 pub enum IntegrateError {
     /// An option or the time span makes no sense.
-    #[error("{option} {requirement}")]
-    Option {
-        /// The option.
-        option: &'static str,
+    #[error("{argument} {requirement}")]
+    Argument {
+        /// The argument.
+        argument: &'static str,
         /// What it must be.
         requirement: &'static str,
     },
@@ -23,6 +23,7 @@ pub enum IntegrateError {
     Start(#[from] DecoupleError),
     /// A source is not finite, or changes too abruptly to be followed.
     #[error("{input} is not finite or not smooth near t = {t:e}")]
+    #[non_exhaustive]
     Input {
         /// The source's name.
         input: String,
@@ -31,6 +32,7 @@ pub enum IntegrateError {
     },
     /// The solution escapes in finite time, or beyond the range of floating-point numbers.
     #[error("{unknown} grows without bound at t = {t:e}: the system is unstable")]
+    #[non_exhaustive]
     Overflow {
         /// The largest unknown's name.
         unknown: String,
@@ -71,6 +73,7 @@ pub enum IntegrateError {
          determine {}. Solutions may end or branch; stop before it, or start anew after it",
         listed(unknowns)
     )]
+    #[non_exhaustive]
     Critical {
         /// The time.
         t: f64,
@@ -85,6 +88,7 @@ pub enum IntegrateError {
          The model lacks a fast effect that takes over there, or needs other coordinates",
         listed(unknowns)
     )]
+    #[non_exhaustive]
     Impasse {
         /// The time.
         t: f64,
@@ -93,6 +97,7 @@ pub enum IntegrateError {
     },
     /// The solution has reached the edge of an equation's domain.
     #[error("{equation} is undefined just beyond t = {t}: the solution leaves its domain")]
+    #[non_exhaustive]
     Undefined {
         /// The equation's name.
         equation: String,
@@ -117,7 +122,17 @@ pub enum IntegrateError {
         "switches change without end at t = {t}: the solution slides along a switching surface, or \
          its switchings accumulate. Smooth the switch, or give it hysteresis"
     )]
+    #[non_exhaustive]
     Chatter {
+        /// The time.
+        t: f64,
+    },
+    /// The sources have so many corners that the run would never end.
+    #[error(
+        "the sources have 10,000 corners within 1e-7 of the time span, before t = {t:e}: shorten the span, or look for a switch that only rounding decides"
+    )]
+    #[non_exhaustive]
+    Crowded {
         /// The time.
         t: f64,
     },

@@ -187,6 +187,12 @@ impl Options {
         )?;
         let mut steps = self.max_step.iter().chain(&self.fixed_step);
         require(steps.all(|step| *step > 0.0 && step.is_finite()), "a step", "must be positive")?;
+        let mut steps = self.max_step.iter().chain(&self.fixed_step);
+        require(
+            steps.all(|step| length.abs() <= 1e8f64.max(self.max_steps as f64) * step),
+            "the longest step",
+            "asks for more than 1e8 steps, and more than `max_steps`",
+        )?;
         match self.method {
             Method::Bdf { highest_order } => {
                 require((1..=5).contains(&highest_order), "BDF's order", "must be from 1 to 5")?
@@ -269,8 +275,8 @@ impl Output {
 
 pub(crate) fn require(
     holds: bool,
-    option: &'static str,
+    argument: &'static str,
     requirement: &'static str,
 ) -> Result<(), IntegrateError> {
-    if holds { Ok(()) } else { Err(IntegrateError::Option { option, requirement }) }
+    if holds { Ok(()) } else { Err(IntegrateError::Argument { argument, requirement }) }
 }

@@ -5,10 +5,10 @@
 #[non_exhaustive]
 pub enum ModelError {
     /// An argument makes no sense.
-    #[error("{option} {requirement}")]
-    Option {
+    #[error("{argument} {requirement}")]
+    Argument {
         /// The argument.
-        option: &'static str,
+        argument: &'static str,
         /// What it must be.
         requirement: &'static str,
     },
@@ -146,8 +146,8 @@ pub(crate) fn check_count(
 
 pub(crate) fn require(
     holds: bool,
-    option: &'static str,
+    argument: &'static str,
     requirement: &'static str,
 ) -> Result<(), ModelError> {
-    if holds { Ok(()) } else { Err(ModelError::Option { option, requirement }) }
+    if holds { Ok(()) } else { Err(ModelError::Argument { argument, requirement }) }
 }

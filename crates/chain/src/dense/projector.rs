@@ -132,8 +132,8 @@ impl ProjectorChain {
         let (local, linearization, terms) = prepare(dae, along, options)?;
         let structure = local.structure();
         if author == Author::Hanke && structure.ranks().len() > 4 {
-            let (option, requirement) = ("Hanke's chain", "needs an index of at most 3");
-            return Err(ChainError::Option { option, requirement });
+            let (argument, requirement) = ("Hanke's chain", "needs an index of at most 3");
+            return Err(ChainError::Argument { argument, requirement });
         }
         let is_proper = linearization.is_proper();
         let chain =
@@ -293,8 +293,8 @@ fn prepare(
     options: &ProjectorOptions,
 ) -> Result<(LocalChain, Linearization, usize), ChainError> {
     if !(1..=1000).contains(&options.terms) || options.terms_per_level > 1000 {
-        let (option, requirement) = ("the number of terms", "must be from 1 to 1000");
-        return Err(ChainError::Option { option, requirement });
+        let (argument, requirement) = ("the number of terms", "must be from 1 to 1000");
+        return Err(ChainError::Argument { argument, requirement });
     }
     ChainError::check_dense(dae.order())?;
     let local = LocalChain::new(dae, along, options.time_scale, &options.chain)?;

@@ -106,13 +106,13 @@ impl Sweep {
         let (start, end) = span.into_inner();
         let length = end - start;
         if !(length > 0.0 && length.is_finite()) {
-            return Err(ChainError::Option {
-                option: "the interval",
+            return Err(ChainError::Argument {
+                argument: "the interval",
                 requirement: "must end after it starts",
             });
         } else if !(2..=10_000_000).contains(&options.points) {
-            return Err(ChainError::Option {
-                option: "the number of points",
+            return Err(ChainError::Argument {
+                argument: "the number of points",
                 requirement: "must be at least 2, and at most 10000000",
             });
         } else if !dae.form().linear {

@@ -45,7 +45,7 @@ pub(crate) fn read(origin: Origin<'_>) -> Result<Circuit, ReadError> {
     builder::Builder::new(&deck, &outline, log).build()
 }
 
-pub(crate) fn recognises(path: &Path) -> bool {
+pub(crate) fn recognizes(path: &Path) -> bool {
     let extension = path.extension().and_then(|text| text.to_str()).unwrap_or_default();
     if ["cir", "sp", "spice", "net", "ckt"]
         .iter()

@@ -67,8 +67,8 @@ pub(super) fn explain(
 ) -> RunError {
     use IntegrateError::{Critical, Divergence, Impasse, Overflow, Stalled};
     let named = match &error {
-        &IntegrateError::Option { option, requirement, .. } => {
-            return RunError::Argument { argument: option, requirement };
+        &IntegrateError::Argument { argument, requirement, .. } => {
+            return RunError::Argument { argument, requirement };
         }
         Critical { unknowns, .. } | Impasse { unknowns, .. } | Divergence { unknowns, .. } => {
             &unknowns[..]

@@ -36,7 +36,7 @@ fn every_encoding_reads_alike() {
         let circuit = Circuit::from_file(&path).unwrap();
         assert_at_rest(&circuit, &[("a", 3.0)]);
         assert_eq!((circuit.title(), circuit.notices()), ("Pr\u{fc}fung", &[][..]));
-        assert!(Circuit::recognises(path));
+        assert!(Circuit::recognizes(path));
     }
 }
 
@@ -71,8 +71,8 @@ fn other_models_are_not_taken_for_netlists() {
     let folder = TempDir::new().unwrap();
     let equations = "param c1 = 2\nvar x1 y1 z1\nv1' = x1 - 2\ninit x1 = 0";
     for text in [equations, "%%MatrixMarket matrix array real general\n1 1\n2", "t,x\n0,1"] {
-        assert!(!Circuit::recognises(write(&folder, "model", text)), "{text}");
+        assert!(!Circuit::recognizes(write(&folder, "model", text)), "{text}");
     }
-    assert!(Circuit::recognises(write(&folder, "model", "Title\nR1 a 0 1k")));
-    assert!(Circuit::recognises("absent.CIR"));
+    assert!(Circuit::recognizes(write(&folder, "model", "Title\nR1 a 0 1k")));
+    assert!(Circuit::recognizes("absent.CIR"));
 }

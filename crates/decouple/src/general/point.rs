@@ -54,8 +54,8 @@ impl StartOptions {
     pub(super) fn guess_and_start(&self, dae: &dyn Dae) -> Result<[Vec<f64>; 2], DecoupleError> {
         let expected = dae.order();
         if expected == 0 {
-            return Err(ModelError::Option {
-                option: "the system",
+            return Err(ModelError::Argument {
+                argument: "the system",
                 requirement: "must have an unknown",
             }
             .into());
@@ -159,7 +159,7 @@ pub fn consistent_point(
                 error @ DecoupleError::Model(
                     ModelError::Derivatives { .. }
                     | ModelError::Shape { .. }
-                    | ModelError::Option { .. },
+                    | ModelError::Argument { .. },
                 ),
             ) => return Err(error),
             Err(error)

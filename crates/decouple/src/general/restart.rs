@@ -49,8 +49,8 @@ pub fn consistent_restart(
         .into());
     }
     if charges.iter().any(|charge| !charge.is_finite()) {
-        let (option, requirement) = ("the charges", "must be finite");
-        return Err(tractable_model::ModelError::Option { option, requirement }.into());
+        let (argument, requirement) = ("the charges", "must be finite");
+        return Err(tractable_model::ModelError::Argument { argument, requirement }.into());
     }
     let mut previous = f64::INFINITY;
     for _ in 0..MOST_STEPS {

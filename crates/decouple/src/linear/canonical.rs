@@ -154,8 +154,8 @@ impl CanonicalForm {
         let count = (0..order).map(|j| rest[(j, j)]).sum::<f64>().round() as usize;
         let unfit = || {
             let requirement = "must be as many as the free initial values, and determine Π x well";
-            DecoupleError::from(tractable_chain::ChainError::Option {
-                option: "the states",
+            DecoupleError::from(tractable_chain::ChainError::Argument {
+                argument: "the states",
                 requirement,
             })
         };

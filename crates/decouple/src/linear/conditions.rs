@@ -151,8 +151,8 @@ fn check(ends: &[(&Constraints, &SparseMatrix)]) -> Result<Vec<ConditionFault>, 
             }
         }
         if rows.values().iter().any(|entry| !entry.is_finite()) {
-            let (option, requirement) = ("the conditions", "must be finite");
-            return Err(tractable_chain::ChainError::Option { option, requirement }.into());
+            let (argument, requirement) = ("the conditions", "must be finite");
+            return Err(tractable_chain::ChainError::Argument { argument, requirement }.into());
         }
     }
 

@@ -138,8 +138,8 @@ pub fn source_derivatives(
     let series = dae.series().ok_or(ModelError::needs_series("a derivative of the right side"))?;
     if count > 170 {
         // The next factorial overflows.
-        let (option, requirement) = ("the number of derivatives", "must be at most 170");
-        return Err(ModelError::Option { option, requirement }.into());
+        let (argument, requirement) = ("the number of derivatives", "must be at most 170");
+        return Err(ModelError::Argument { argument, requirement }.into());
     }
     let (found, expected) = (along.unknowns.rows(), dae.order());
     if found != expected {

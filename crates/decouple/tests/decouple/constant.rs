@@ -49,7 +49,7 @@ fn a_missing_derivative_is_named_only_if_it_is_needed() {
     assert_eq!(initialize(&harmless, 0.0, &[0.0; 2]).unwrap().values, [0.0; 2]);
     let error =
         initialize(&driven(pencil, &[(1, formula("sqrt(t)"))]), 0.0, &[0.0; 2]).unwrap_err();
-    assert_eq!(error, DecoupleError::Input { input: "u1".into(), order: 1, t: 0.0 });
+    assert!(matches!(error, DecoupleError::Input { input, order: 1, t: 0.0, .. } if input == "u1"));
 }
 
 #[test]

@@ -228,7 +228,7 @@ fn a_critical_point_is_told_from_its_regular_linearization() {
         1.0,
         &StartOptions::default(),
     );
-    assert_eq!(at_one.err(), Some(DecoupleError::Critical { t: 1.0, level: 1 }));
+    assert!(matches!(at_one, Err(DecoupleError::Critical { t: 1.0, level: 1, .. })));
     assert_eq!(
         start(&equations("var x, y\nx' = y^2\n2*x' = 2*y^2"), &[1.0; 2], &[]).err(),
         Some(DecoupleError::Singular)

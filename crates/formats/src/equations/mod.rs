@@ -72,7 +72,7 @@ impl EquationFile {
     }
 
     /// Whether the file at `path` is an equation file, by its extension or else by how it begins.
-    pub fn recognises(path: impl AsRef<Path>) -> bool {
+    pub fn recognizes(path: impl AsRef<Path>) -> bool {
         let path = path.as_ref();
         path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("dae"))
             || tractable_text::beginning(path)

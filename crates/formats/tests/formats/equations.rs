@@ -47,10 +47,10 @@ fn the_pendulum_is_read_however_it_was_typed_and_saved() {
     let path = folder.path().join("model.txt");
     std::fs::write(&path, typeset.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>())
         .unwrap();
-    assert!(EquationFile::recognises(&path));
+    assert!(EquationFile::recognizes(&path));
     assert_is_pendulum(&EquationFile::from_file(&path).unwrap());
     std::fs::write(&path, "A source named var\nvar a b\nR1 a b r=1\n.end").unwrap();
-    assert!(!EquationFile::recognises(&path));
+    assert!(!EquationFile::recognizes(&path));
 }
 
 #[test]

@@ -29,6 +29,10 @@ use tolerance::Tolerance;
 /// A curved source is looked at in at least this many steps, lest a narrow feature be missed.
 const LEAST_STEPS: f64 = 64.0;
 
+/// So many corners within this share of the span show that they will not end.
+const CROWD: usize = 10_000;
+const CROWDED: f64 = 1e-7;
+
 /// After this many rejections of one step, `γ` has fallen by some forty decades.
 const MOST_REJECTIONS: usize = 48;
 
@@ -79,6 +83,8 @@ pub struct LinearStepper {
     /// The time, counted from the last corner so that even the fastest transient has digits.
     offset: f64,
     steps_since_corner: usize,
+    /// The time of the last corner whose number is a multiple of [`CROWD`].
+    crowd_start: f64,
     state: Vec<f64>,
     last: LastStep,
     /// A vector to work in.
@@ -139,6 +145,7 @@ impl LinearStepper {
             tolerance: Tolerance::new(system, options),
             offset: 0.0,
             steps_since_corner: 0,
+            crowd_start: start,
             state,
             last: LastStep {
                 start,
@@ -388,6 +395,13 @@ impl Stepper for LinearStepper {
                 t: self.time(),
                 step,
             });
+        }
+        if self.steps_since_corner == 0 && (self.stats.corners + 1).is_multiple_of(CROWD) {
+            let (t, length) = (self.time(), self.span.end() - self.span.start());
+            if (0.0..CROWDED * length).contains(&(t - self.crowd_start)) {
+                return Err(IntegrateError::Crowded { t });
+            }
+            self.crowd_start = t;
         }
         let plan = self.find_step()?;
         self.advance(plan)?;

@@ -185,6 +185,16 @@ fn runs_refuse_bad_spans_tolerances_and_outputs() {
 }
 
 #[test]
+fn sources_with_endless_corners_end_the_run() {
+    let run =
+        |text: &str| simulate(&tractable_problems::equations(text), 0.0..=1.0, &Options::default());
+    refused(run("var x\nx' = floor(1e15*t) - 1e15*t"), "10,000 corners");
+    let mut options = Options::default();
+    options.max_step = Some(1e-9);
+    refused(simulate(&varying(), 0.0..=1.0, &options), "more than 1e8 steps");
+}
+
+#[test]
 fn steppers_survive_what_does_not_fit() {
     let (system, options) = (decay(2), Options::default().with_guess([1.0, 1.0]));
     let decoupling = Decoupling::new(&Chain::new(system.pencil())).unwrap();

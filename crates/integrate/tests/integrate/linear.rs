@@ -204,7 +204,7 @@ fn failures_name_their_cause() {
     let unstable = LinearSystem::new(pencil([[1.0]], [[-1024.0]]));
     let error = run(&unstable, &Options::default().with_guess([1.0]));
     assert!(
-        matches!(&error, IntegrateError::Overflow { unknown, t } if unknown == "x1" && (0.6..0.7).contains(t)),
+        matches!(&error, IntegrateError::Overflow { unknown, t, .. } if unknown == "x1" && (0.6..0.7).contains(t)),
         "{error}"
     );
 
@@ -212,12 +212,12 @@ fn failures_name_their_cause() {
         let error =
             run(&driven(pencil([[1.0]], [[1.0]]), &[(0, formula(text))]), &Options::default());
         assert!(
-            matches!(&error, IntegrateError::Input { input, t } if input == "u1" && (t - 1.0).abs() < 1e-6),
+            matches!(&error, IntegrateError::Input { input, t, .. } if input == "u1" && (t - 1.0).abs() < 1e-6),
             "{text}: {error}"
         );
     }
     let error = run(&unstable, &Options::default().with_rtol(0.0).with_atol(0.0));
-    assert!(matches!(error, IntegrateError::Option { option: "rtol", .. }));
+    assert!(matches!(error, IntegrateError::Argument { argument: "rtol", .. }));
 }
 
 #[test]

@@ -33,7 +33,7 @@ fn the_circle_of_maerz_stops_where_its_coordinates_fail() {
             .with_method(Method::Automatic)
             .with_formulation(formulation);
         let failure = failure(&papers::maerz_circle(1.0), 1.0, &options);
-        let IntegrateError::Impasse { t, unknowns } = &failure.error else {
+        let IntegrateError::Impasse { t, unknowns, .. } = &failure.error else {
             panic!("{formulation:?}: {failure}")
         };
         assert!((t - (5f64 / 3.0).ln()).abs() < 1e-7 && unknowns[0] == "x2", "{failure}");
@@ -52,22 +52,22 @@ fn each_way_of_ending_is_told_apart() {
 
         let error = run("var x, y\nx' = -1\ny^2 = x", &[1.0, 1.0]);
         assert!(
-            matches!(&error, IntegrateError::Impasse { t, unknowns } if near(t, 1.0) && unknowns == &["y"]),
+            matches!(&error, IntegrateError::Impasse { t, unknowns, .. } if near(t, 1.0) && unknowns == &["y"]),
             "{method:?}: {error}"
         );
         let error = run("var x\nx' = x^2", &[1.0]);
         assert!(
-            matches!(&error, IntegrateError::Overflow { t, unknown } if near(t, 1.0) && unknown == "x"),
+            matches!(&error, IntegrateError::Overflow { t, unknown, .. } if near(t, 1.0) && unknown == "x"),
             "{method:?}: {error}"
         );
         let error = run("var x, y\nx' = -1\ny' = x^1.5", &[2.0, 0.0]);
         assert!(
-            matches!(&error, IntegrateError::Undefined { t, equation } if near(t, 2.0) && equation == "line 3"),
+            matches!(&error, IntegrateError::Undefined { t, equation, .. } if near(t, 2.0) && equation == "line 3"),
             "{method:?}: {error}"
         );
         let error = run("var x\nx' = -sign(x)", &[1.0]);
         assert!(
-            matches!(&error, IntegrateError::Chatter { t } if near(t, 1.0)),
+            matches!(&error, IntegrateError::Chatter { t, .. } if near(t, 1.0)),
             "{method:?}: {error}"
         );
         // The solution y = t/2 - 1 is smooth, but y = 0 branches off where it crosses zero.
@@ -83,7 +83,7 @@ fn each_way_of_ending_is_told_apart() {
 fn a_start_at_a_critical_point_is_refused() {
     let error = failure(&equations("var x, y\nx' = y\nx = y^2"), 1.0, &Options::default()).error;
     assert!(
-        matches!(&error, IntegrateError::Critical { t: 0.0, level: 1, unknowns } if unknowns == &["y"]),
+        matches!(&error, IntegrateError::Critical { t: 0.0, level: 1, unknowns, .. } if unknowns == &["y"]),
         "{error}"
     );
 }

@@ -39,9 +39,11 @@ impl Formula {
         let is_same = |other: &[f64]| {
             piece.iter().zip(other).all(|(a, b)| a == b || (a.is_nan() && b.is_nan()))
         };
-        let mut low = after;
+        let (mut low, mut shortest) = (after, 1e-14 * span);
         while low < until {
-            let step = reach.min(span / 64.0).max(1e-14 * span).max(1e-15 * low.abs());
+            let step = reach.min(span / 64.0).max(shortest).max(1e-15 * low.abs());
+            // A switch that is zero but for rounding would keep the steps at their shortest for ever.
+            shortest = (1.0002 * shortest).min(1e-6 * span);
             let mut high = (low + step).max(low.next_up()).min(until);
             let (there, next_reach) = self.survey(high, &mut scratch);
             if is_same(&there) {

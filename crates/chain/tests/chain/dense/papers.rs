@@ -295,7 +295,7 @@ fn griepentrogs_first_example_on_and_off_its_critical_point() {
     assert_same(&chains(&system, &[&q(T)])[0].levels()[1].leading, &a1(T));
     let origin = DenseMatrix::zeros(2, 0);
     let refused = ProjectorChain::new(&system, Path::new(1.0, &origin), &Default::default());
-    assert_eq!(refused.err(), Some(ChainError::NotRegular { t: 1.0, level: 1 }));
+    assert!(matches!(refused, Err(ChainError::NotRegular { t: 1.0, level: 1, .. })));
 }
 
 #[test]
