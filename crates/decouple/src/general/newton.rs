@@ -29,7 +29,7 @@ const SLOW_STEPS: usize = 8;
 const GROWTH: f64 = 1.2;
 const GROWING_STEPS: usize = 3;
 
-/// One that ends at a critical point, this many times as large as the guess, may have hit the pole.
+/// One that ends this many times as large as the guess may have hit the pole.
 const RUNAWAY: f64 = 1e6;
 
 /// An iterate with what is known of it.
@@ -237,7 +237,7 @@ impl<'a> Iterate<'a> {
                 .all(is_met);
             let is_small = share <= ROUNDING || (share <= ACCEPTED && share > 0.7 * previous);
             if are_met && is_small && growing < GROWING_STEPS {
-                if self.critical_level.is_some() && self.is_at_pole(&residual) {
+                if self.is_at_pole(&residual) {
                     return Err(self.unbounded());
                 } else if slow >= SLOW_STEPS {
                     self.critical_level = self.chain.structure().index();
@@ -283,18 +283,20 @@ impl<'a> Iterate<'a> {
         Err(self.failure())
     }
 
-    /// Whether the iterate has run away, and misses an equation by about its own terms.
+    /// Whether the iterate has run away, and misses an equation by about its own terms. That can be
+    /// rounding where all terms should vanish, so at a regular point the equation must hold the runaway.
     fn is_at_pole(&self, residual: &[f64]) -> bool {
         let fixed = self.options.fixed.iter().map(|pair| &pair.1);
         let given =
             self.options.guess.iter().flatten().chain(fixed).fold(1.0, |most, x| x.abs().max(most));
+        let (jacobian, (runaway, size)) = (self.array.jacobian(), self.largest());
+        if size <= RUNAWAY * given {
+            return false;
+        }
         let magnitudes: Vec<_> = self.series.values().iter().map(|c| c.abs()).collect();
-        let terms = self.array.jacobian().map(f64::abs).apply(&magnitudes);
-        self.largest().1 > RUNAWAY * given
-            && residual
-                .iter()
-                .zip(&terms[..self.sizes.len()])
-                .any(|(miss, size)| miss.abs() > 1e-3 * size)
+        let terms = jacobian.map(f64::abs).apply(&magnitudes);
+        let counts = |i| self.critical_level.is_some() || jacobian.get(i, runaway) != 0.0;
+        (0..self.sizes.len()).any(|i| residual[i].abs() > 1e-3 * terms[i] && counts(i))
     }
 
     fn unbounded(&self) -> DecoupleError {
