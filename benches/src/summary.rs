@@ -13,7 +13,7 @@ struct Standing {
     name: String,
     target: f64,
     peer: Contender,
-    /// On all threads, and on one.
+    /// On all threads, and on one. Infinite where Tractable falls short.
     ratios: Vec<f64>,
     is_small: bool,
 }
@@ -27,23 +27,21 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// Adds a race's targets, where Tractable and a peer have both met them.
+    /// Adds the targets of a race that a peer has met.
     pub fn add(&mut self, race: &Race) {
-        for &target in &race.targets {
-            let Some(peer) = race.fastest(|own| !own.is_ours(), target) else { continue };
+        for (k, &target) in race.targets.iter().enumerate() {
+            // Fixed steps cannot be loosened, so they count only at their own error.
+            let is_peer = |own: Contender| {
+                !own.is_ours() && (own != Contender::Trapezoidal || k + 1 == race.targets.len())
+            };
+            let Some(peer) = race.fastest(is_peer, target) else { continue };
             let ours = race.contenders().into_iter().filter(|own| own.is_ours());
-            let runs = ours.filter_map(|own| race.fastest(|other| other == own, target));
-            let ratios: Vec<_> = runs.map(|own| own.run.whole() / peer.run.seconds).collect();
-            if !ratios.is_empty() {
-                let (name, is_small) = (race.name.clone(), race.is_small());
-                self.standings.push(Standing {
-                    name,
-                    target,
-                    peer: peer.contender,
-                    ratios,
-                    is_small,
-                });
-            }
+            let runs = ours.map(|own| race.fastest(|other| other == own, target));
+            let ratios = runs
+                .map(|own| own.map_or(f64::INFINITY, |own| own.run.whole() / peer.run.seconds))
+                .collect();
+            let (name, is_small) = (race.name.clone(), race.is_small());
+            self.standings.push(Standing { name, target, peer: peer.contender, ratios, is_small });
         }
         let small = self.standings.iter().filter(|standing| standing.is_small);
         let logarithms: Vec<_> = small.map(|standing| standing.ratios[0].ln()).collect();
