@@ -71,9 +71,10 @@ pub enum ChainError {
 }
 
 impl ChainError {
-    /// Refuses an order that is too large for dense matrices.
+    /// Refuses an order that is too large for `count` dense matrices, which may take 4 GB.
     #[doc(hidden)]
-    pub fn check_dense(order: usize) -> Result<(), Self> {
-        if order <= MOST_DENSE { Ok(()) } else { Err(Self::TooLarge { order, most: MOST_DENSE }) }
+    pub fn check_dense(order: usize, count: usize) -> Result<(), Self> {
+        let most = MOST_DENSE.min((500_000_000 / count.max(1)).isqrt());
+        if order <= most { Ok(()) } else { Err(Self::TooLarge { order, most }) }
     }
 }

@@ -16,7 +16,7 @@ use crate::DecoupleError;
 /// 1989, (2.12)). Only `Π x` is free at the start, and only it is continuous when `q` jumps.
 ///
 /// No such matrix is formed. Their products are terms of the expansion of `(λE + B)⁻¹` at infinity,
-/// which the chain's [`Reduction`] gives with one sparse solve a term. Building costs one sparse
+/// which the chain's row exchanges give with one sparse solve a term. Building costs one sparse
 /// factorization, and a product costs `μ` solves. Clones share their data.
 ///
 /// ```

@@ -1,7 +1,7 @@
 //! Consistent initial values of linear systems with constant coefficients.
 
 use tractable_chain::Chain;
-use tractable_linalg::Scaling;
+use tractable_linalg::{Scaling, SparseMatrix};
 use tractable_model::{LinearSystem, ModelError, Pencil};
 
 use crate::{DecoupleError, Decoupling, Workspace};
@@ -62,6 +62,12 @@ impl Decoupling {
             if found != expected {
                 return Err(ModelError::Count { items, found, expected }.into());
             }
+        }
+        let (own, other) = (self.pencil(), system.pencil());
+        let is_same = |a, b| std::ptr::eq::<SparseMatrix>(a, b) || a == b;
+        if !(is_same(own.leading(), other.leading()) && is_same(own.trailing(), other.trailing())) {
+            let (argument, requirement) = ("the chain", "must be that of the system's own pencil");
+            return Err(ModelError::Argument { argument, requirement }.into());
         }
         if let Some(k) = guess.iter().position(|value| !value.is_finite()) {
             return Err(DecoupleError::Guess { unknown: system.unknowns()[k].to_owned() });

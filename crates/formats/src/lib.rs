@@ -35,4 +35,6 @@ pub use error::FileError;
 pub use mat::MatFile;
 pub use output::OutputFile;
 pub use printable::printable;
+pub use tractable_linalg as linalg;
+pub use tractable_model as model;
 pub use vector::read_vector;

@@ -60,7 +60,9 @@ impl fmt::Display for Choice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.method {
             Method::Bdf { highest_order } => write!(f, "BDF of orders 1 to {highest_order}")?,
-            Method::Radau { stages } => write!(f, "Radau IIA of order {}", 2 * stages - 1)?,
+            Method::Radau { stages } => {
+                write!(f, "Radau IIA of order {}", stages.saturating_mul(2).saturating_sub(1))?
+            }
             _ => return f.write_str("the Laguerre series"),
         }
         if self.formulation == Formulation::Inherent {

@@ -203,7 +203,8 @@ impl Simulation {
             None => Decoupling::new(&Chain::new(extended.pencil()))?,
         };
         let guess = options.guess.as_ref().map(|guess| [guess, &vec![0.0; added][..]].concat());
-        let options = Options { guess, probes: Some(probes), ..options.clone() };
+        let atols = options.atols.as_ref().and_then(|_| options.absolute(extended.order()));
+        let options = Options { guess, atols, probes: Some(probes), ..options.clone() };
         let stepper = LinearStepper::new(&extended, &decoupling, span.clone(), &options)?;
         let probes = options.probes.unwrap_or_default();
         Ok(Self::around(Box::new(stepper), span, options.output, probes, system.inputs()))

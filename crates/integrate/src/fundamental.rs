@@ -48,7 +48,8 @@ pub fn fundamental_matrices(
     options: &Options,
 ) -> Result<Vec<FundamentalMatrix>, IntegrateError> {
     require(system.form().linear, "a fundamental matrix", "needs a linear system")?;
-    tractable_chain::ChainError::check_dense(system.order()).map_err(DecoupleError::from)?;
+    tractable_chain::ChainError::check_dense(system.order(), 3 * times.len())
+        .map_err(DecoupleError::from)?;
     let (order, end) = (system.order(), times.last().copied().unwrap_or(start));
     require(end != start || times.iter().all(|&t| t == start), "the times", "must be in order")?;
     let homogeneous =

@@ -40,6 +40,6 @@ impl From<IntegrateError> for Interrupted {
 impl Solution {
     /// The values of the output called `name`.
     pub fn curve(&self, name: &str) -> Option<&[f64]> {
-        self.names.position(name).map(|k| &self.curves[k][..])
+        Some(self.curves.get(self.names.position(name)?)?)
     }
 }

@@ -52,11 +52,6 @@ impl<T: Copy> DenseMatrix<T> {
         &mut self.values
     }
 
-    /// One entry, if it lies within the matrix.
-    pub fn get(&self, row: usize, column: usize) -> Option<T> {
-        (row < self.rows && column < self.columns).then(|| self[(row, column)])
-    }
-
     /// One column.
     #[inline]
     pub fn column(&self, column: usize) -> &[T] {
@@ -99,6 +94,12 @@ impl<T: Scalar> DenseMatrix<T> {
         Self::from_fn(rows.len(), columns, |i, j| {
             rows[i].as_ref().get(j).copied().unwrap_or_else(undefined)
         })
+    }
+
+    /// One entry, or NaN outside the matrix.
+    #[inline]
+    pub fn get(&self, row: usize, column: usize) -> T {
+        if row < self.rows && column < self.columns { self[(row, column)] } else { undefined() }
     }
 
     pub(crate) fn undefined(rows: usize, columns: usize) -> Self {

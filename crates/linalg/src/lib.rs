@@ -15,7 +15,8 @@
 //! ```
 //!
 //! Operands whose shapes do not fit give NaN, like any undefined arithmetic, and no factorization or
-//! model accepts that. Only `[]` and `column` panic, out of range, as a slice's index does.
+//! model accepts that. Only what would for a `Vec` panics: `[]` or `column` out of range, and a size
+//! that no memory can hold.
 
 mod dense;
 mod eigen;

@@ -230,8 +230,11 @@ impl<T: Scalar> SparseMatrix<T> {
         Self::from_columns(order, (0..order).map(|j| [(j, T::one())]))
     }
 
-    /// One entry. It is zero unless it is stored.
+    /// One entry, stored or not, or NaN outside the matrix.
     pub fn get(&self, row: usize, column: usize) -> T {
+        if row >= self.rows() || column >= self.columns() {
+            return undefined();
+        }
         self.position(row, column).map_or_else(T::zero, |place| self.values()[place])
     }
 

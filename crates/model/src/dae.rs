@@ -202,7 +202,7 @@ impl<'a> Path<'a> {
     /// Coefficient `k` of an unknown.
     #[inline]
     pub fn coefficient(&self, unknown: usize, k: usize) -> f64 {
-        if k < self.unknowns.columns() { self.unknowns[(unknown, k)] } else { 0.0 }
+        if k < self.unknowns.columns() { self.unknowns.get(unknown, k) } else { 0.0 }
     }
 }
 
@@ -284,6 +284,28 @@ impl<T: Copy> Jacobians<T> {
 }
 
 impl Jacobians {
+    /// Fills in the system's values. If it has put other matrices in their place, all are NaN.
+    #[doc(hidden)]
+    pub fn fill(&mut self, dae: &dyn Dae, at: Point, scratch: &mut Scratch) {
+        let counts = |own: &Self| own.matrices().map(SparseMatrix::entry_count);
+        let before = counts(self);
+        dae.jacobians_into(at, self, scratch);
+        if counts(self) != before {
+            *self = dae.jacobian_patterns().map(|_| f64::NAN);
+        }
+    }
+
+    pub(crate) fn has_pattern_of(&self, other: &Self) -> bool {
+        let is_same = |(a, b): (&SparseMatrix, &SparseMatrix)| {
+            a.rows() == b.rows() && a.starts() == b.starts() && a.indices() == b.indices()
+        };
+        self.matrices().into_iter().zip(other.matrices()).all(is_same)
+    }
+
+    fn matrices(&self) -> [&SparseMatrix; 3] {
+        [&self.by_rates, &self.of_charges, &self.by_unknowns]
+    }
+
     /// These values, each with the size of the terms that formed it from the same place in `sizes`.
     #[doc(hidden)]
     pub fn with_sizes(&self, sizes: &Self) -> Jacobians<Tracked> {
@@ -326,6 +348,13 @@ impl Form {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Scratch {
-    /// Vectors whose content means nothing between calls.
+    #[doc(hidden)]
     pub vectors: [Vec<f64>; 4],
+}
+
+impl Scratch {
+    /// At least four vectors, whose content means nothing between calls.
+    pub fn vectors(&mut self) -> &mut [Vec<f64>] {
+        &mut self.vectors
+    }
 }

@@ -43,7 +43,13 @@ impl Linearization {
         let (patterns, mut scratch) = (dae.jacobian_patterns(), Scratch::default());
         patterns.check_shapes()?;
         check_count("values", along.unknowns.rows(), patterns.by_unknowns.rows())?;
-        let mut values = vec![patterns; terms];
+        let switches = along.piece.switches.len();
+        require(
+            [0, dae.switch_count()].contains(&switches),
+            "the piece",
+            "must hold all of the system's switches, or none",
+        )?;
+        let mut values = vec![patterns.clone(); terms];
         let mut sizes;
         if let Some(series) = dae.series() {
             series.jacobian_series_into(along, &mut values, &mut scratch);
@@ -58,6 +64,11 @@ impl Linearization {
             return Err(ModelError::needs_series("a derivative of the coefficients"));
         }
 
+        require(
+            values.iter().chain(&sizes).all(|term| term.has_pattern_of(&patterns)),
+            "the Jacobians",
+            "must be filled in on their patterns, and not replaced",
+        )?;
         if let Some(equation) = undefined_equation(&values[0]) {
             return Err(ModelError::Undefined {
                 equation: dae.equation_name(equation),

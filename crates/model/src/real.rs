@@ -28,10 +28,7 @@ pub trait Real:
     + Mul<f64, Output = Self>
     + Div<f64, Output = Self>
 {
-    /// The result of a primitive operation.
-    ///
-    /// # Panics
-    /// If the number of `arguments` is not the one that `op` takes.
+    /// The result of a primitive operation; NaN if it takes another number of `arguments`.
     fn apply(op: Op, arguments: &[Self]) -> Self;
 
     functions! {

@@ -23,7 +23,7 @@ pub use reduction::Reduction;
 /// with index `μ` if `G_μ` is the first regular matrix, and singular if no such `Qᵢ` exists
 /// (Griepentrog and März 1989, Theorem 3). So every pencil gets a verdict.
 ///
-/// The cost is one sparse elimination a level. The ranks come from a [`Reduction`], which stays
+/// The cost is one sparse elimination a level. The ranks come from row exchanges, whose result stays
 /// sparse where the subspaces `Nᵢ` are not. [`projectors`](Self::projectors),
 /// [`jordan_chains`](Self::jordan_chains) and [`witness`](Self::witness) need bases of those
 /// subspaces, and the first call to one of them computes and keeps them.
@@ -181,6 +181,10 @@ impl Chain {
         if self.ranks().len() == 1 || self.index() == Some(1) {
             return &self.built;
         }
-        self.by_columns.get_or_init(|| build(&self.pencil, &self.options, Route::Columns))
+        // Not within the cell: a thread that waits for rayon there could take up a job that enters it again.
+        self.by_columns.get().unwrap_or_else(|| {
+            let built = build(&self.pencil, &self.options, Route::Columns);
+            self.by_columns.get_or_init(|| built)
+        })
     }
 }

@@ -72,7 +72,7 @@ impl PencilChain {
         most_steps: usize,
         choice: ProjectorChoice,
     ) -> Result<Self, ChainError> {
-        ChainError::check_dense(pencil.order())?;
+        ChainError::check_dense(pencil.order(), 1)?;
         let [a, b] = [pencil.leading(), pencil.trailing()]
             .map(|matrix| DenseMatrix::from(matrix).map(Tracked::from_f64));
         Self::build([a, b], None, rule, most_steps, choice)
@@ -94,7 +94,7 @@ impl PencilChain {
         most_steps: usize,
         options: &ProjectorOptions,
     ) -> Result<Self, ChainError> {
-        ChainError::check_dense(dae.order())?;
+        ChainError::check_dense(dae.order(), 1)?;
         let linearization = Linearization::new(dae, along, 2, options.time_scale)?;
         let [value, slope] = linearization.terms() else {
             let needs = "a derivative of the coefficients, which does not exist at this time";
@@ -128,6 +128,7 @@ impl PencilChain {
         // A regular pencil takes no more steps than its order.
         let most_steps = most_steps.min(a.rows().max(100));
         loop {
+            ChainError::check_dense(a.rows(), 3 * levels.len())?;
             let (q, rank, margin) = project(&a, &product, levels.len(), choice)?;
             if let Some(slope) = a_slope.take() {
                 // From A Q = 0 follows A P' = A' Q, so the projector's value is enough.

@@ -296,7 +296,7 @@ fn prepare(
         let (argument, requirement) = ("the number of terms", "must be from 1 to 1000");
         return Err(ChainError::Argument { argument, requirement });
     }
-    ChainError::check_dense(dae.order())?;
+    ChainError::check_dense(dae.order(), 1)?;
     let local = LocalChain::new(dae, along, options.time_scale, &options.chain)?;
     let last = local.structure().ranks().len() - 1;
     if !local.structure().is_regular() {
@@ -304,6 +304,7 @@ fn prepare(
     }
     let terms = options.terms + options.terms_per_level * last;
     // Each level costs a term, and so does restating the leading term.
+    ChainError::check_dense(dae.order(), 6 * (last + 2) * (terms + last + 1))?;
     let linearization = Linearization::new(dae, along, terms + last + 1, options.time_scale)?;
     if linearization.terms().len() <= terms + last {
         let needs = "more derivatives of the coefficients than exist at this time";

@@ -26,8 +26,7 @@ const PLAIN: usize = 2;
 /// few sparse eliminations a level, and no time depends on another. The index may be up to 16.
 ///
 /// A system without [series](Dae::series) gets the chain of the frozen pencil `λAD + B`. Up to
-/// index 2 that has the same ranks, if the leading term is proper or constant, or its
-/// [form](Dae::form) says so.
+/// index 2 that has the same ranks, if the leading term is proper or constant, and for a circuit.
 ///
 /// ```
 /// use tractable_chain::{LocalChain, Options};

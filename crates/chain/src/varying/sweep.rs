@@ -44,7 +44,7 @@ impl SweepOptions {
     }
 }
 
-/// The [`LocalChain`] of a linear system on an span: its critical points, and the stretches of
+/// The [`LocalChain`] of a linear system on a time span: its critical points, and the stretches of
 /// constant ranks between them (März 2004, section 2).
 ///
 /// The chain is computed on a grid, and then wherever a pivot's slope points to a root between two
@@ -107,7 +107,7 @@ impl Sweep {
         let length = end - start;
         if !(length > 0.0 && length.is_finite()) {
             return Err(ChainError::Argument {
-                argument: "the interval",
+                argument: "the time span",
                 requirement: "must end after it starts",
             });
         } else if !(2..=10_000_000).contains(&options.points) {

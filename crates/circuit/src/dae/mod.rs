@@ -4,6 +4,7 @@
 //! Each reactive branch has a charge of its own, and `A` is their incidence matrix. Only a law that
 //! gives a capacitance and no charge, as Meyer's does, puts that into `A` and its voltage into `d`.
 
+mod interface;
 mod islands;
 mod layout;
 mod newton;
@@ -14,10 +15,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use tractable_linalg::SparseMatrix;
-use tractable_model::{Dae, Form, Jacobians, LinearSystem, Point, Scratch, Waveform};
+use tractable_model::{Jacobians, LinearSystem, Point, Scratch, Waveform};
 
 use crate::devices::{Context, Law, Sink};
-use crate::diagnostic::list;
 use crate::mna::Difference;
 use crate::network::Network;
 pub(crate) use newton::Search;
@@ -238,146 +238,5 @@ fn scatter_into(
     entries.copy_from_slice(constant.values());
     for &Scatter { place, source, weight } in scatters {
         entries[place as usize] += weight * sources[source as usize];
-    }
-}
-
-impl Dae for Stamped {
-    fn jacobian_patterns(&self) -> Jacobians {
-        self.constant.clone()
-    }
-
-    fn charges_into(&self, at: Point, charges: &mut [f64], scratch: &mut Scratch) {
-        let count = self.seats.last().map_or(0, |last| last.charges.end);
-        if count > 0 {
-            let mut work = self.work(at.t, at.unknowns, scratch);
-            self.charges::<false>(&mut work, &at.piece.switches);
-            charges[..count].copy_from_slice(&work.values[..count]);
-        }
-        self.linear_charges_into(at.unknowns, count, charges);
-    }
-
-    fn residual_into(&self, at: Point, residual: &mut [f64], scratch: &mut Scratch) {
-        let mut work = self.work(at.t, at.unknowns, scratch);
-        self.flows::<false>(&mut work, &at.piece.switches);
-        self.capacitances.iter().for_each(|term| work.values[term.flow] *= at.rates[term.charge]);
-        self.currents_into(at.unknowns, work.values, residual);
-        self.add_sources::<1>(at, residual);
-        self.constant.by_rates.apply_add(1.0, at.rates, residual);
-    }
-
-    fn jacobians_into(&self, at: Point, jacobians: &mut Jacobians, scratch: &mut Scratch) {
-        let mut work = self.work(at.t, at.unknowns, scratch);
-        self.flows::<true>(&mut work, &at.piece.switches);
-        for term in &self.capacitances {
-            work.slopes[term.slopes.clone()]
-                .iter_mut()
-                .for_each(|slope| *slope *= at.rates[term.charge]);
-        }
-        scatter_into(
-            &self.constant.by_rates,
-            &self.scatters[0],
-            work.values,
-            &mut jacobians.by_rates,
-        );
-        scatter_into(
-            &self.constant.by_unknowns,
-            &self.scatters[2],
-            work.slopes,
-            &mut jacobians.by_unknowns,
-        );
-        self.charges::<true>(&mut work, &at.piece.switches);
-        scatter_into(
-            &self.constant.of_charges,
-            &self.scatters[1],
-            work.slopes,
-            &mut jacobians.of_charges,
-        );
-    }
-
-    fn order(&self) -> usize {
-        self.constant.by_unknowns.rows()
-    }
-
-    fn unknown_name(&self, unknown: usize) -> String {
-        let names = self.linear.unknowns();
-        unknown
-            .checked_sub(names.len())
-            .map_or_else(|| names[unknown].to_owned(), |meter| self.meters[meter].clone())
-    }
-
-    fn equation_name(&self, equation: usize) -> String {
-        let unknown = self.unknown_name(equation);
-        let inside = unknown.get(2..unknown.len() - 1).unwrap_or_default();
-        if equation + 1 >= self.network.nodes.len() {
-            return format!("the equation of {inside}");
-        }
-        match &self.network.devices_at(&[equation])[..] {
-            [] => format!("the sum of currents at node {inside}"),
-            devices => format!("the sum of currents at node {inside} (with {})", list(devices)),
-        }
-    }
-
-    fn form(&self) -> Form {
-        let mut form = Form::default();
-        form.linear = self.seats.is_empty();
-        form.constant_by_rates = self.capacitances.is_empty();
-        form.constant_of_charges = self.charge_slopes.is_empty();
-        form.constant_by_unknowns = form.linear;
-        // A meter, a charge with two controls, or a capacitance that is zero or lost beside a larger one,
-        // spoils the proper statement. The term that the pencil then misses is `A' D Q`, and `A` varies
-        // only by capacitances, whose voltages `Q` does not reach.
-        form.has_faithful_pencil = true;
-        form
-    }
-
-    fn time_slopes_into(&self, at: Point, of_charges: &mut [f64], of_residual: &mut [f64]) -> bool {
-        self.add_sources::<2>(at, of_residual);
-        if self.network.is_timeless {
-            return true;
-        }
-        let mut scratch = Scratch::default();
-        let mut work = self.work(at.t, at.unknowns, &mut scratch);
-        for (law, seat) in self.devices() {
-            if let Law::Formula(formula) = law {
-                let slope = formula.time_slope(
-                    &work.senses[seat.senses.clone()],
-                    seat.held(&at.piece.switches),
-                    &mut work.context,
-                );
-                of_charges[seat.charges.clone()].fill(slope);
-                work.values[seat.flows.clone()].fill(slope);
-            }
-        }
-        self.capacitances.iter().for_each(|term| work.values[term.flow] *= at.rates[term.charge]);
-        self.flow_rows
-            .iter()
-            .for_each(|&(rows, flow)| rows.add(work.values[flow as usize], of_residual));
-        true
-    }
-
-    fn next_corner(&self, after: f64, until: f64) -> Option<f64> {
-        self.sources.iter().fold(None, |first, source| {
-            source.2.next_corner(after, first.unwrap_or(until)).or(first)
-        })
-    }
-
-    fn switch_count(&self) -> usize {
-        self.seats.last().map_or(0, |last| last.switches.end)
-    }
-
-    fn switches_into(&self, at: Point, values: &mut [f64], scratch: &mut Scratch) {
-        let mut work = self.work(at.t, at.unknowns, scratch);
-        for (law, seat) in self.devices().filter(|(_, seat)| !seat.switches.is_empty()) {
-            let (u, held) = (&work.senses[seat.senses.clone()], seat.held(&at.piece.switches));
-            law.switches_into(u, held, &mut work.context, &mut values[seat.switches.clone()]);
-        }
-    }
-
-    fn switch_margins_into(&self, at: Point, margins: &mut [f64], scratch: &mut Scratch) {
-        let mut work = self.work(at.t, at.unknowns, scratch);
-        for (law, seat) in self.devices().filter(|(_, seat)| !seat.switches.is_empty()) {
-            let (u, held) = (&work.senses[seat.senses.clone()], seat.held(&at.piece.switches));
-            law.margins_into(u, held, &mut work.context, &mut margins[seat.switches.clone()]);
-        }
     }
 }

@@ -112,7 +112,9 @@ impl Circuit {
     /// If there is none, or more than one; the error names the elements at fault.
     pub fn operating_point(&self) -> Result<Vec<f64>, StartError> {
         let find = || self.at_rest(&self.direct_levels(), &monitor::Holds::default());
-        if self.stamped.is_some() { self.rest.get_or_init(find).clone() } else { find() }
+        // Not within the cell: a thread that waits for rayon there could take up a job that enters it again.
+        let found = self.rest.get().cloned().unwrap_or_else(find);
+        if self.stamped.is_some() { self.rest.get_or_init(|| found).clone() } else { found }
     }
 
     /// How far `point` is from the operating point: the largest residual of an equation at rest,

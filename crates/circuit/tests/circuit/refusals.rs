@@ -82,3 +82,19 @@ fn values_names_and_times() {
         assert_refused(Correction::parse(&netlist("I1 0 a 1 | L1 a 0 1"), eps), "eps must");
     }
 }
+
+#[test]
+fn the_equations_give_nan_for_lengths_that_do_not_fit() {
+    use tractable_circuit::model::{Point, Scratch};
+
+    let circuit = Circuit::parse("Title\nV1 a 0 1\nD1 a b d\nC1 b 0 1u\n.model d D\n.end").unwrap();
+    let (dae, scratch) = (circuit.dae(), &mut Scratch::default());
+    let (mut jacobians, mut residual, mut charges) =
+        (dae.jacobian_patterns(), vec![0.0; dae.order()], [0.0]);
+    let at = Point::new(0.0, &[0.0], &[]);
+    dae.charges_into(at, &mut charges, scratch);
+    dae.residual_into(at, &mut residual, scratch);
+    dae.jacobians_into(at, &mut jacobians, scratch);
+    assert!(jacobians.values().chain(residual).chain(charges).all(f64::is_nan));
+    assert_eq!(dae.equation_name(usize::MAX), "no equation");
+}

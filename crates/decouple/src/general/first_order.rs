@@ -35,12 +35,12 @@ impl FirstOrder<'_> {
         let still = vec![0.0; jacobians.of_charges.rows()];
         let (mut rates, mut residual_slope) = (still.clone(), vec![0.0; order]);
         let at = Point::new(along.t, path.column(0), &still).on(along.piece);
-        self.0.jacobians_into(at, &mut jacobians, scratch);
+        jacobians.fill(self.0, at, scratch);
         self.0.time_slopes_into(at, &mut rates, &mut residual_slope);
         jacobians.of_charges.apply_add(1.0, path.column(1), &mut rates);
 
         let at = Point::new(along.t, path.column(0), &rates).on(along.piece);
-        self.0.jacobians_into(at, &mut jacobians, scratch);
+        jacobians.fill(self.0, at, scratch);
         residual_slope.fill(0.0);
         let has_slopes = self.0.time_slopes_into(at, &mut still.clone(), &mut residual_slope);
         State { path, rates, jacobians, residual_slope, has_slopes }

@@ -60,6 +60,11 @@ impl StartOptions {
             }
             .into());
         }
+        if ![0, dae.switch_count()].contains(&self.piece.switches.len()) {
+            let (argument, requirement) =
+                ("the piece", "must hold all of the system's switches, or none");
+            return Err(ModelError::Argument { argument, requirement }.into());
+        }
         let guess = self.guess.clone().unwrap_or_else(|| vec![0.0; expected]);
         let found =
             self.fixed.iter().map(|pair| pair.0.saturating_add(1)).fold(guess.len(), usize::max);

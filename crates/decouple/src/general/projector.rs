@@ -13,7 +13,7 @@ use crate::DecoupleError;
 /// linearization along a path.
 ///
 /// It is never formed. Building it costs the chain and a sparse factorization of the
-/// [derivative array](DerivativeArray), and applying it a solve.
+/// derivative array, and applying it a solve.
 ///
 /// ```
 /// use tractable_decouple::CanonicalProjector;

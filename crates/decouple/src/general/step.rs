@@ -24,7 +24,7 @@ pub(super) struct Step {
 
 enum Solver {
     Whole(Box<(SparseMatrix, SparseFactors)>),
-    Staged(Staged),
+    Staged(Box<Staged>),
 }
 
 /// The factors of the last step, whose pivots the next can use.
@@ -82,7 +82,11 @@ impl Step {
             return Self::whole(dae, array, splitting, unknowns, &mut earlier.whole);
         };
         Ok(Self {
-            solver: Solver::Staged(Staged::new(array.jacobian(), splitting, &mut earlier.stage)?),
+            solver: Solver::Staged(Box::new(Staged::new(
+                array.jacobian(),
+                splitting,
+                &mut earlier.stage,
+            )?)),
             order: splitting.basis.rows(),
             equations: array.jacobian().rows(),
             held: splitting.basis.columns(),

@@ -34,7 +34,7 @@ pub struct ImplicitBlocks {
 }
 
 impl ImplicitBlocks {
-    /// Writes out the [reduction](Decoupling::reduction) behind a decoupling.
+    /// Writes out the sparse equations behind a decoupling.
     pub fn new(decoupling: &Decoupling) -> Self {
         let reduction = decoupling.reduction();
         let (algebraic, constrained) = (reduction.integrated(), reduction.differentiated());

@@ -99,7 +99,7 @@ impl CanonicalForm {
     /// If there are more than 2,000 unknowns.
     pub fn of_constant(decoupling: &Decoupling) -> Result<Self, DecoupleError> {
         let order = decoupling.pencil().order();
-        tractable_chain::ChainError::check_dense(order)?;
+        tractable_chain::ChainError::check_dense(order, 4 + decoupling.index())?;
         let weight = |k| DenseMatrix::from_operator(&decoupling.feedthrough(k));
         Ok(Self {
             projector: DenseMatrix::from_operator(&decoupling.spectral_projector()),
@@ -127,6 +127,13 @@ impl CanonicalForm {
         if input_matrix.rows() != order {
             let (items, found) = ("rows of the input matrix", input_matrix.rows());
             return Err(ModelError::Count { items, found, expected: order }.into());
+        }
+        let mut matrices =
+            [projector, &self.matrix, &self.gain].into_iter().chain(&self.feedthrough);
+        if matrices.any(|matrix| (matrix.rows(), matrix.columns()) != (order, order)) {
+            let (argument, requirement) =
+                ("the form's matrices", "must be square and of one order");
+            return Err(ModelError::Argument { argument, requirement }.into());
         }
         let states = self.choose_states(states)?;
         let count = states.len();

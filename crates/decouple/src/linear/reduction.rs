@@ -18,7 +18,7 @@ use crate::DecoupleError;
 const TOLERANCE: f64 = 1e-9;
 
 /// How the index is reduced.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct ReductionOptions<'a> {
     /// Whether a constraint is [kept](PencilRule::Kept) beside its derivative, as in Theorem 11 and
@@ -35,6 +35,13 @@ pub struct ReductionOptions<'a> {
 impl Default for ReductionOptions<'_> {
     fn default() -> Self {
         Self { rule: PencilRule::Kept, projectors: None, time_scale: 1.0 }
+    }
+}
+
+impl ReductionOptions<'_> {
+    /// These options with a rule.
+    pub fn with_rule(self, rule: PencilRule) -> Self {
+        Self { rule, ..self }
     }
 }
 

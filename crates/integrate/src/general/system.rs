@@ -103,11 +103,7 @@ impl System for Direct {
     }
 
     fn linearize(&mut self, t: f64, x: &[f64], rates: &[f64]) {
-        self.dae.jacobians_into(
-            Point::new(t, x, rates).on(&self.piece),
-            &mut self.jacobians,
-            &mut self.scratch,
-        );
+        self.jacobians.fill(&*self.dae, Point::new(t, x, rates).on(&self.piece), &mut self.scratch);
         let entries = self.matrices.trailing.values_mut();
         entries.fill(0.0);
         self.places

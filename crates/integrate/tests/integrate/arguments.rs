@@ -14,7 +14,8 @@ use tractable_integrate::decouple::{
 };
 use tractable_integrate::linalg::{DenseMatrix, Operator, SparseMatrix};
 use tractable_integrate::model::{
-    Dae, Equations, LinearSystem, Linearization, Path, Pencil, Point, Probe, Real, Scratch,
+    Dae, Equations, Jacobians, LinearSystem, Linearization, Path, Pencil, Point, Probe, Real,
+    Scratch,
 };
 use tractable_integrate::{
     Checkpoint, Integrator, LinearStepper, Options, Output, Stepper, fundamental_matrices, simulate,
@@ -199,6 +200,13 @@ fn steppers_survive_what_does_not_fit() {
     let (system, options) = (decay(2), Options::default().with_guess([1.0, 1.0]));
     let decoupling = Decoupling::new(&Chain::new(system.pencil())).unwrap();
     refused(LinearStepper::new(&decay(3), &decoupling, 0.0..=1.0, &options), "3 unknowns");
+    let other = LinearSystem::new(
+        Pencil::new(SparseMatrix::identity(2), SparseMatrix::zeros(2, 2)).unwrap(),
+    );
+    refused(
+        LinearStepper::new(&other, &decoupling, 0.0..=1.0, &options),
+        "the system's own pencil",
+    );
     let steppers: [Box<dyn Stepper>; 2] = [
         Box::new(LinearStepper::new(&system, &decoupling, 0.0..=1.0, &options).unwrap()),
         Box::new(Integrator::new(Arc::new(varying()), 0.0..=1.0, &options).unwrap()),
@@ -218,6 +226,27 @@ fn steppers_survive_what_does_not_fit() {
         stepper.interpolate_into(INFINITY, &[0], &mut value);
         assert_eq!(value[0], stepper.state()[0]);
     }
+}
+
+#[test]
+fn a_system_that_replaces_its_jacobians_is_refused() {
+    struct Replacing;
+    impl Dae for Replacing {
+        fn jacobian_patterns(&self) -> Jacobians {
+            let one = || SparseMatrix::identity(1);
+            Jacobians::new(one(), one(), one())
+        }
+        fn charges_into(&self, at: Point, charges: &mut [f64], _: &mut Scratch) {
+            charges[0] = at.unknowns[0];
+        }
+        fn residual_into(&self, at: Point, residual: &mut [f64], _: &mut Scratch) {
+            residual[0] = at.rates[0];
+        }
+        fn jacobians_into(&self, _: Point, jacobians: &mut Jacobians, _: &mut Scratch) {
+            jacobians.by_unknowns = SparseMatrix::from_rows(&[[0.0]]);
+        }
+    }
+    refused(simulate(Arc::new(Replacing), 0.0..=1.0, &Options::default()), "not replaced");
 }
 
 #[test]

@@ -56,10 +56,8 @@ fn operands_that_do_not_fit_give_nan() {
     }
     let ragged = SparseMatrix::from_rows(&[vec![1.0], vec![0.0, 1.0]]);
     assert!(matches!(ragged.factor(), Err(FactorError::NotFinite { row: 0, column: 1, .. })));
-    assert_eq!(
-        (dense.get(2, 0), two.position(usize::MAX, usize::MAX), two.get(5, 5)),
-        (None, None, 0.0)
-    );
+    assert!(is_undefined(&[dense.get(2, 0), two.get(5, 5)]));
+    assert_eq!(two.position(usize::MAX, usize::MAX), None);
 }
 
 #[test]

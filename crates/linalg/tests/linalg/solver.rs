@@ -292,13 +292,13 @@ fn a_large_solve_is_the_same_on_one_thread_and_on_two() {
         }
     });
     let exact: Vec<_> = (0..order).map(|k| (k as f64).sin()).collect();
-    let (factors, right) = (matrix.factor().unwrap(), matrix.apply(&exact));
+    let right = matrix.apply(&exact);
     let [one, two] = [1, 2].map(|threads| {
         rayon::ThreadPoolBuilder::new()
             .num_threads(threads)
             .build()
             .unwrap()
-            .install(|| factors.solve(&right))
+            .install(|| matrix.factor().unwrap().solve(&right))
     });
     assert!(one == two && one.iter().zip(&exact).all(|(x, exact)| (x - exact).abs() < 1e-13));
 }

@@ -188,6 +188,9 @@ impl Dae for Equations {
     fn jacobians_into(&self, at: Point, jacobians: &mut Jacobians, scratch: &mut Scratch) {
         let ([variables, work, values, _], compiled) = (&mut scratch.vectors, &self.0.compiled);
         values.resize(compiled.jacobians.output_count(), 0.0);
+        if at.rates.len() != compiled.charge_count {
+            return jacobians.values_mut().for_each(|entry| *entry = f64::NAN);
+        }
         compiled.evaluate(&compiled.jacobians, at, values, [variables, work]);
         let mut values = values.iter();
         jacobians

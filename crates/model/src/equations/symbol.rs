@@ -12,7 +12,7 @@ use crate::expr::{Node, Op};
 /// An expression in the time and the unknowns, inside [`Equations::build`](crate::Equations::build).
 ///
 /// Arithmetic and the functions of [`Real`] make larger ones. Constants can be made anywhere. Any
-/// other symbol belongs to the call and the thread that made it, and using it elsewhere panics.
+/// other symbol belongs to the call and the thread that made it, and is NaN elsewhere.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Symbol(Kind);
 
