@@ -3,7 +3,7 @@
 use tractable_linalg::DenseMatrix;
 
 use super::Equations;
-use crate::expr::{Graph, Node, Op, Tape};
+use crate::expr::{Batches, Graph, Node, Op, Tape};
 use crate::{Dae, DaeSeries, Form, Jacobians, Path, Piece, Point, Scratch};
 
 /// The relative size of the disturbances that reveal how large an entry's terms are.
@@ -17,6 +17,8 @@ pub(super) struct Compiled {
     charge_count: usize,
     switch_count: usize,
     residuals: Tape,
+    /// The residuals again, if they are many: they are evaluated far more often than the rest.
+    batches: Option<Batches>,
     charges: Tape,
     jacobians: Tape,
     switches: Tape,
@@ -48,11 +50,13 @@ impl Compiled {
             residuals.iter().chain(charges).copied().chain(jacobians.values()).collect();
         let mut held = Graph::default();
         let roots = held.import(graph, &roots, Graph::variable, holding);
+        let residuals = held.compile(&roots[..order]);
         Self {
             order,
             charge_count,
             switch_count: switches.len(),
-            residuals: held.compile(&roots[..order]),
+            batches: Batches::new(&residuals),
+            residuals,
             charges: held.compile(&roots[order..order + charge_count]),
             jacobians: held.compile(&roots[order + charge_count..]),
             switches: held.compile(&switches),
@@ -80,7 +84,20 @@ impl Compiled {
         out: &mut [f64],
         [variables, work]: [&mut Vec<f64>; 2],
     ) {
-        if at.unknowns.len() != self.order || out.len() != tape.output_count() {
+        if out.len() != tape.output_count() {
+            return out.fill(f64::NAN);
+        }
+        self.evaluate_by(at, out, variables, |values, out| tape.evaluate_into(values, out, work));
+    }
+
+    fn evaluate_by(
+        &self,
+        at: Point,
+        out: &mut [f64],
+        variables: &mut Vec<f64>,
+        mut run: impl FnMut(&[f64], &mut [f64]),
+    ) {
+        if at.unknowns.len() != self.order {
             return out.fill(f64::NAN);
         }
         variables.clear();
@@ -88,11 +105,11 @@ impl Compiled {
         variables.extend_from_slice(at.unknowns);
         variables.extend_from_slice(&at.rates[..at.rates.len().min(self.charge_count)]);
         self.load_piece(at.piece, 1, variables);
-        tape.evaluate_into(variables, out, work);
+        run(variables, out);
         // A piece such as max(0, x)^1.5 cannot be continued past its end.
         if !at.piece.switches.is_empty() && out.iter().any(|value| value.is_nan()) {
             variables[self.flag()] = 0.0;
-            tape.evaluate_into(variables, out, work);
+            run(variables, out);
         }
     }
 
@@ -178,11 +195,14 @@ impl Dae for Equations {
     }
 
     fn residual_into(&self, at: Point, residual: &mut [f64], scratch: &mut Scratch) {
-        let ([variables, work, ..], compiled) = (&mut scratch.vectors, &self.0.compiled);
-        if at.rates.len() != compiled.charge_count {
+        let ([variables, work, spare, _], compiled) = (&mut scratch.vectors, &self.0.compiled);
+        if at.rates.len() != compiled.charge_count || residual.len() != compiled.order {
             return residual.fill(f64::NAN);
         }
-        compiled.evaluate(&compiled.residuals, at, residual, [variables, work]);
+        compiled.evaluate_by(at, residual, variables, |values, out| match &compiled.batches {
+            Some(batches) => batches.evaluate_into(values, out, [work, spare]),
+            None => compiled.residuals.evaluate_into(values, out, work),
+        });
     }
 
     fn jacobians_into(&self, at: Point, jacobians: &mut Jacobians, scratch: &mut Scratch) {

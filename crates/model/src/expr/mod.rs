@@ -16,6 +16,7 @@
 //! # Ok::<(), tractable_model::expr::ExprError>(())
 //! ```
 
+mod batches;
 mod builtin;
 mod constant;
 mod error;
@@ -28,6 +29,7 @@ mod series;
 mod syntax;
 mod tape;
 
+pub(crate) use batches::Batches;
 pub use constant::Constant;
 pub use error::ExprError;
 pub use graph::{Graph, Node};

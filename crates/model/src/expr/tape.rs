@@ -9,8 +9,8 @@ use super::{Node, Op, series};
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Tape {
     /// Each step's arguments are earlier steps.
-    steps: Vec<Entry>,
-    outputs: Vec<usize>,
+    pub(super) steps: Vec<Entry>,
+    pub(super) outputs: Vec<usize>,
 }
 
 impl Tape {
