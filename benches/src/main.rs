@@ -22,7 +22,7 @@ use tractable_benches::{analysis, general};
 struct Arguments {
     /// Netlists of your own, in place of the built-in problems
     netlists: Vec<PathBuf>,
-    /// Add problems of up to a million unknowns, which take half an hour or more
+    /// Add problems of up to a million unknowns, which take about 25 minutes
     #[arg(long)]
     full: bool,
     /// Run only the benchmarks whose name contains this; may be repeated
